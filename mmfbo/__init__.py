@@ -1,0 +1,1 @@
+"""Min-max functional Bayesian optimisation."""
