@@ -1,0 +1,30 @@
+"""Numba's compiler, with an on-disk cache wherever one can be written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+try:
+    import numba
+except ImportError as error:
+    raise ImportError(
+        "mmfbo.jit and the ODE and PDE problems need Numba, which could not be imported "
+        f"({error}); install it with `pip install numba`"
+    ) from error
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """Return a `numba.njit` decorator that releases the GIL and divides as NumPy does."""
+    options = {"nogil": True, "error_model": "numpy", **options}
+
+    def decorate(function: Function) -> Function:
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:
+            # Numba found no folder to write to: the install and the home are both read-only.
+            return numba.njit(cache=False, **options)(function)
+
+    return decorate
