@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -22,6 +23,7 @@ BEST_DESIGNS: dict[str, tuple[float, ...]] = {
     "sir": (0.42, 0.12, 0.01),
     "lv": (1.1, 0.5, 0.45, 0.9),
     "heat": (0.15, 1.2, 0.8, 0.3, 0.35, 0.2, 0.7),
+    "vpi": (math.log10(1.65e-10), 4.436e-3, 5.656e-3, 1150.0, 0.0),
     "coat": (122.85151954387733, 20.963670075309246, 52.36381762247365, 15.719440693528439),
     "split": (
         20.0, 55.05264464304756, 67.17201487880244, 98.50323118595598,
@@ -90,6 +92,13 @@ def _heat() -> Problem:
     return _build("heat", partial(_closed.heat, t=t), [(0.05, 0.5), (0.5, 2), *[(0, 1)] * 5], t)
 
 
+def _vapour() -> Problem:
+    from mmfbo.problems._vpi import Uptake, times
+
+    bounds = [(-12, -9), (4e-3, 5e-3), (5e-3, 6e-3), (500, 2500), (-3, 1)]
+    return _build("vpi", Uptake(), bounds, times())
+
+
 def _films(name: str, indices: Sequence[float], thinnest: float, target: float) -> Problem:
     wavelength = np.linspace(420, 720, 201)
     simulate = partial(_closed.reflectance, wavelength=wavelength, indices=indices)
@@ -107,6 +116,7 @@ _BUILDERS: dict[str, Callable[[], Problem]] = {
     "sir": _sir,
     "lv": _lv,
     "heat": _heat,
+    "vpi": _vapour,
     "coat": partial(_films, "coat", (1.38, 2.3) * 2, 5, 0.0),
     "split": partial(_films, "split", (2.3, 1.46) * 4, 20, 0.5),
     "rat": _rat,
