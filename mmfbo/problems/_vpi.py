@@ -8,6 +8,7 @@ C, unreacted groups B and product P = B₀ - B:
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -57,7 +58,7 @@ class Uptake:
 def _subdivide(knots: Array, level: int) -> Array:
     """Return times that hold every knot, closest where a phase has just begun."""
     pieces = [knots[:1]]
-    for start, stop in zip(knots[:-1], knots[1:], strict=True):
+    for start, stop in itertools.pairwise(knots):
         origin = EXPOSURE if start >= EXPOSURE else 0.0
         low, high = math.sqrt(start - origin), math.sqrt(stop - origin)
         count = level * max(3, round(48 * (high - low) / high))
