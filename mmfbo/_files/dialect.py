@@ -1,0 +1,167 @@
+"""Work out how a file separates its cells and spells its numbers."""
+
+from __future__ import annotations
+
+import csv
+import re
+from dataclasses import dataclass
+
+Line = tuple[int, str]  # counted from 1, as an editor does
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_SPACERS = " '\u2019\u00a0\u202f\u2009"
+_PLAIN = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}|(?i:inf|infinity))"
+    )
+    for mark in ".,"
+}
+_GROUPED = {
+    mark: re.compile(
+        rf"[+-]?[1-9][0-9]{{0,2}}([{other}{_SPACERS}])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GAP = re.compile(r"|[+-]?nan|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
+# Spreadsheet errors such as #N/A stand where a number should: they are not comments.
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|[!%]|//)")
+_REMARK = re.compile(r"\s+(?:[#!]\s|//).*")
+_EMPTY = re.compile(r"[\s,;|\"]*|\s*[-=_]{3}[-=_\s]*")
+_WORD = re.compile(r'"([^"]*)"|([^ \t\f]+)')
+_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+
+
+def quoted(line: str) -> str:
+    """Return a line or a cell, short enough for a message."""
+    line = line.strip()
+    return repr(line if len(line) <= 60 else line[:57] + "...")
+
+
+def is_aside(line: str) -> bool:
+    """Whether a line is blank, a rule or a comment, and so may stand amid the data."""
+    return bool(_EMPTY.fullmatch(line) or _COMMENT.match(line))
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that a value is missing."""
+    return _GAP.fullmatch(cell) is not None
+
+
+def _fits(cell: str, decimal: str) -> bool:
+    return bool(_PLAIN[decimal].fullmatch(cell) or _GROUPED[decimal].fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return _fits(cell, ".") or _fits(cell, ",")
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return a line's trimmed cells. A space stands for any run of blanks, and "" for none."""
+    if not line.isascii():
+        line = line.translate(_SIGNS)
+    if not separator:
+        return [_REMARK.sub("", line).strip().strip('"')]
+    if separator == " ":
+        return [inner.strip() or bare for inner, bare in _WORD.findall(line)]
+    cells = line.split(separator)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    elif "#" in line or "!" in line or "//" in line:
+        cells[-1] = _REMARK.sub("", cells[-1])
+    return [cell.strip() for cell in cells]
+
+
+def find_separator(sample: list[Line], decimal: str | None) -> str:
+    """Return the separator that makes a table of the most lines, or "" for a single column."""
+    rows: dict[str, list[Line]] = {}
+    share: dict[str, float] = {}
+    for separator in "\t;|, ":
+        rows[separator], share[separator] = [], 0.0
+        for number, line in sample:
+            if separator != " " and separator not in line:
+                continue
+            cells = [cell for cell in split(line, separator) if cell]
+            # In "1,5 200,5" the space separates; it does not group the digits of 5 200.
+            count = sum(is_number(cell) and (separator != "," or " " not in cell) for cell in cells)
+            if count >= 2:
+                rows[separator].append((number, line))
+                share[separator] += count / len(cells)
+    most = max(map(len, rows.values()))
+    alone = [line for _, line in sample if " " not in line.strip()]
+    alone = [line for line in alone if is_number(split(line, "")[0])]
+    if rows[","] and len(rows[","]) == most <= len(alone):
+        return _commas_alone(sample, rows[","], decimal)
+    if len(alone) > most:
+        return ""
+    # These never occur inside a number, so they outrank a comma or a space that also fits.
+    firm = max("\t;|", key=lambda separator: len(rows[separator]))
+    if len(rows[firm]) > 0.75 * most:
+        return firm
+    return max(", \t;|", key=share.__getitem__)
+
+
+def _commas_alone(sample: list[Line], rows: list[Line], decimal: str | None) -> str:
+    """Decide whether lines like "1,5" hold two integers or one decimal."""
+    if decimal:
+        return "" if decimal == "," else ","
+    if any(re.search(r",0[0-9]", line) for _, line in rows):
+        return ""
+    number, line = rows[0]
+    above = [text for at, text in sample if at < number and not is_number(text.strip())]
+    if above and len(split(above[-1], ",")) == 2:
+        return ","
+    raise ValueError(
+        f"line {number}: {quoted(line)} may be two columns or one number with a decimal comma; "
+        'pass separator="," for two columns or decimal="," for one'
+    )
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file spells its table."""
+
+    separator: str
+    decimal: str
+    groups: bool  # whether the other mark is known to group thousands
+
+    def number(self, cell: str) -> float | None:
+        """Return the value of a cell, or None if it is not a number beyond doubt."""
+        if not _PLAIN[self.decimal].fullmatch(cell):
+            grouped = _GROUPED[self.decimal].fullmatch(cell)
+            if not grouped or (not self.groups and _EITHER.fullmatch(cell)):
+                return None
+            cell = cell.replace(grouped[1], "")
+        return float(cell.replace(",", ".").replace("D", "e").replace("d", "e"))
+
+
+def find_dialect(rows: list[tuple[int, list[str]]], separator: str, decimal: str | None) -> Dialect:
+    """Settle the decimal mark from numbered rows of cells."""
+    if decimal:
+        return Dialect(separator, decimal, groups=True)
+    votes, groups = {".": 0, ",": 0}, False
+    doubtful: list[tuple[int, int, str]] = []
+    hundreds: set[int] = set()
+    for number, cells in rows:
+        for column, cell in enumerate(cells):
+            if _EITHER.fullmatch(cell):
+                doubtful.append((number, column, cell))
+            elif (point := _fits(cell, ".")) != _fits(cell, ","):
+                mark, other = ".," if point else ",."
+                votes[mark] += 1
+                groups |= other in cell
+            elif len(cell.lstrip("+-")) == 3 and cell[-1].isdigit():
+                hundreds.add(column)
+    if any(votes.values()):
+        return Dialect(separator, max(votes, key=votes.__getitem__), groups)
+    for number, column, cell in doubtful:
+        # A point is a decimal point, unless semicolons or a 998 beside a 1.002 suggest otherwise.
+        if "," in cell or separator == ";" or (column in hundreds and abs(float(cell)) < 10):
+            mark, other = ",." if "," in cell else ".,"
+            raise ValueError(
+                f"line {number}: {quoted(cell)} may be {cell.replace(',', '.')} or "
+                f'{cell.replace(mark, "")}; pass decimal="{mark}" for the first or '
+                f'decimal="{other}" for the second'
+            )
+    return Dialect(separator, ".", groups=False)

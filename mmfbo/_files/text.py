@@ -1,0 +1,87 @@
+"""Turn a user's file into text, whatever saved it."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Iterator
+
+MAX_BYTES = 256 * 2**20
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BINARY = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"\x93NUMPY": "a NumPy array; write it with numpy.savetxt",
+    b"%PDF-": "a PDF document; export the data as CSV",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """Return the content of a file or a pipe, refusing more than the limit."""
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        # A pipe has no size, so the read is bounded as well.
+        data = b"" if size > MAX_BYTES else file.read((size or MAX_BYTES) + 1)
+    if max(size, len(data)) > MAX_BYTES:
+        raise ValueError(f"the file is over the limit of {MAX_BYTES >> 20} MB; export fewer points")
+    return data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or the zeros of UTF-16, give away."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:4096:2], data[1:4096:2]
+    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 3 and others.count(0) < len(others) / 10:
+            return name
+    return None
+
+
+def decode(data: bytes, encoding: str | None = None, *, fallback: str | None = None) -> str:
+    """Return text with Unix line ends. `fallback` serves unmarked data that is not UTF-8."""
+    for magic, kind in _BINARY.items():
+        if data.startswith(magic):
+            raise ValueError(f"the file is {kind}")
+    marked = encoding or marked_encoding(data)
+    try:
+        text = data.decode(marked or "utf-8")
+    except LookupError:
+        raise ValueError(f'encoding="{encoding}" is unknown; try "utf-8" or "cp1252"') from None
+    except UnicodeDecodeError as error:
+        if fallback is None or marked not in (None, "utf-8") or encoding:
+            line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
+            advice = "name its encoding with encoding=" if fallback else "save the file as UTF-8"
+            raise ValueError(f"line {line} is not valid {marked or 'utf-8'}; {advice}") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode(fallback, "replace")
+    # Old instruments pad the end with zeros or close it with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text[:4096]:
+        raise ValueError("the file is binary, not text; export the data as CSV")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def chunks(text: str, first: int = 1, last: int | None = None) -> Iterator[tuple[int, list[str]]]:
+    """Yield lines `first` to `last` a few hundred at a time, each lot with its first number."""
+    position, number = 0, 1
+    while position < len(text) and (last is None or number <= last):
+        end = text.find("\n", position + 2**14)
+        end = len(text) if end < 0 else end
+        lines = text[position:end].split("\n")
+        kept = lines[max(first - number, 0) : None if last is None else last - number + 1]
+        if kept:
+            yield max(first, number), kept
+        position, number = end + 1, number + len(lines)
