@@ -1,1 +1,61 @@
-"""Min-max functional Bayesian optimisation."""
+"""Min-max functional Bayesian optimisation.
+
+Find the design whose simulated curve is closest to a target at its worst point, in few
+evaluations. Start with `minimize`, or with `Optimizer` to run the evaluations yourself.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mmfbo._campaign import SpaceExhausted
+from mmfbo._minimize import minimize
+from mmfbo._optimizer import Optimizer
+from mmfbo._parameters import Integer, Real
+from mmfbo._result import Result
+
+if TYPE_CHECKING:
+    from mmfbo import experiments as experiments
+    from mmfbo import jit as jit
+    from mmfbo import plot as plot
+    from mmfbo import problems as problems
+    from mmfbo._files import read_curve
+    from mmfbo._methods import Auto, Paper
+    from mmfbo._surrogate import Surrogate
+
+__version__ = "0.1.0"
+
+# The submodules are left out, so that a star import needs neither Numba nor Matplotlib.
+__all__ = [
+    "Auto",
+    "Integer",
+    "Optimizer",
+    "Paper",
+    "Real",
+    "Result",
+    "SpaceExhausted",
+    "Surrogate",
+    "minimize",
+    "read_curve",
+]
+
+_SUBMODULES = ("experiments", "jit", "plot", "problems")
+_HOMES = {
+    "Auto": "_methods",
+    "Paper": "_methods",
+    "Surrogate": "_surrogate",
+    "read_curve": "_files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"mmfbo.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"mmfbo.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'mmfbo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

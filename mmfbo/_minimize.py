@@ -1,0 +1,149 @@
+"""The one-call interface."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mmfbo._checks import require_room, whole_number
+from mmfbo._optimizer import Optimizer
+from mmfbo._protocol import Array
+from mmfbo._result import Result
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from mmfbo._methods import Auto, Paper
+
+
+def minimize(
+    simulate: Callable[[Array], Any],
+    bounds: Any,
+    target: Any,
+    *,
+    budget: int,
+    grid: Any = None,
+    tolerance: Any = None,
+    weights: Any = "trapezoid",
+    constraints: Any = (),
+    n_init: int | None = None,
+    method: str | Auto | Paper = "auto",
+    rng: Any = None,
+    goal: float | None = None,
+    callback: Callable[[Result], object] | None = None,
+    catch: type[Exception] | Sequence[type[Exception]] = (),
+    batch_size: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Find the design whose curve is closest to a target at its worst point.
+
+    Minimises ``g(x) = max(((simulate(x) - target) / tolerance)**2)`` over the grid.
+
+    Parameters
+    ----------
+    simulate : callable
+        Takes a design of shape (d,) in the declared order, and returns its curve of shape (T,),
+        or a dict by name for several curves. None, all NaN or any infinity marks a failure.
+    bounds : sequence, dict or scipy.optimize.Bounds
+        For each parameter a ``(low, high)``, a `Real` or an `Integer`. A dict names them.
+    target : array_like, shape (T,), or float, or dict
+        The curve to match. A number needs `grid`. A dict by name matches several curves at once.
+    budget : int
+        The most evaluations in all: starting designs, failures and those in `checkpoint` count.
+    grid, tolerance, weights, constraints, n_init, method, rng : optional
+        As for `Optimizer`.
+    goal : float, optional
+        Stop once the answer has ``g <= goal``: under noise, by the model's estimate. With
+        `tolerance`, 1 means that the whole curve is inside its band.
+    callback : callable, optional
+        Gets the `Result` so far after each evaluation. It may raise StopIteration to end the run.
+    catch : exception class or tuple of them, optional
+        Exceptions from `simulate` to record as failed evaluations. Others propagate.
+    batch_size : int, optional
+        The number of designs in flight. The default is 1, or the executor's number of workers.
+    executor : concurrent.futures.Executor, optional
+        Runs the evaluations. A new one starts whenever one ends. It is not shut down.
+    checkpoint : str or path, optional
+        A file that gets each evaluation as it finishes. The same call resumes from it.
+    progress : bool, optional
+        Print a line an evaluation to standard error.
+
+    Returns
+    -------
+    Result
+
+    Notes
+    -----
+    An exception that ends the run, KeyboardInterrupt included, carries the `Result` so far as
+    its attribute ``mmfbo_result``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> t = np.linspace(0, 1, 32)
+    >>> result = minimize(lambda x: x[0] + x[1] * t, [(0, 2), (0, 2)], 0.5 + t, budget=20, rng=0)
+    >>> result.x.round(2)
+    array([0.5, 1. ])
+    """
+    from mmfbo._loop import Loop
+    from mmfbo._workers import worker_count
+
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the result so far, not {callback!r}")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor must be a concurrent.futures.Executor object, not {executor!r}")
+    budget = whole_number(budget, "budget")
+    if batch_size is not None:
+        batch_size = whole_number(batch_size, "batch_size")
+    goal, caught = _check_goal(goal), _check_catch(catch)
+    optimizer = Optimizer(
+        bounds,
+        target,
+        grid=grid,
+        tolerance=tolerance,
+        weights=weights,
+        constraints=constraints,
+        n_init=n_init,
+        method=method,
+        rng=rng,
+    )
+    require_room(budget, optimizer._campaign.target.size, "budget")
+    # Last of all, so that a call that is refused leaves no file behind.
+    if checkpoint is not None:
+        optimizer._attach(checkpoint)
+    return Loop(
+        optimizer=optimizer,
+        simulate=simulate,
+        budget=budget,
+        goal=goal,
+        callback=callback,
+        catch=caught,
+        batch_size=batch_size or (1 if executor is None else worker_count(executor)),
+        executor=executor,
+        progress=bool(progress),
+    ).run()
+
+
+def _check_goal(goal: Any) -> float | None:
+    if goal is None:
+        return None
+    if isinstance(goal, bool) or not isinstance(goal, numbers.Real):
+        raise TypeError(f"goal must be a number, not {goal!r}")
+    if not float(goal) >= 0:
+        raise ValueError(f"goal must be at least 0, since g is a square, not {goal}")
+    return float(goal)
+
+
+def _check_catch(catch: Any) -> tuple[type[BaseException], ...]:
+    kinds = tuple(catch) if isinstance(catch, list | tuple | set) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in kinds):
+        raise TypeError(f"catch must be an exception class or a tuple of them, not {catch!r}")
+    if any(issubclass(KeyboardInterrupt, kind) for kind in kinds):
+        raise ValueError("catch would record Ctrl-C as a failed evaluation; use Exception instead")
+    return kinds

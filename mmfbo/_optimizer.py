@@ -1,0 +1,280 @@
+"""Ask and tell."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmfbo._campaign import Campaign
+from mmfbo._checks import require_room, whole_number
+from mmfbo._protocol import Array
+from mmfbo._result import Result, summarize
+from mmfbo._space import Space
+from mmfbo._target import Target
+
+if TYPE_CHECKING:
+    from mmfbo._checkpoint import Checkpoint
+    from mmfbo._methods import Auto, Paper
+    from mmfbo._surrogate import Surrogate
+
+_T = TypeVar("_T")
+
+
+class Optimizer:
+    """Propose designs whose curve comes close to a target, while you run the evaluations.
+
+    It minimises ``g(x) = max(((f(x) - target) / tolerance)**2)`` over the grid. An `ask` or
+    `tell` that raises leaves the optimiser and its checkpoint as they were.
+
+    Parameters
+    ----------
+    bounds : sequence, dict or scipy.optimize.Bounds
+        For each of the ``d`` parameters a ``(low, high)``, a `Real` or an `Integer`. A dict names
+        them, and keeps its order. Equal bounds, or a lone number in a dict, hold one fixed.
+    target : array_like, shape (T,), or float, or dict
+        The curve to match. A number needs `grid`. A dict by name matches several curves at once.
+    grid : array_like, shape (T,), or dict, optional
+        The points of the curve, ascending or descending. By default they are evenly spaced.
+    tolerance : float or array_like, shape (T,), or dict, optional
+        The error that counts as 1 at each point. Infinity ignores a point.
+    weights : {"trapezoid", "simpson"} or array_like, shape (T,), optional
+        The quadrature along the grid. It steers the search and leaves g as it is.
+    constraints : LinearConstraint or NonlinearConstraint, or a list of them, optional
+        SciPy's constraints, on the whole design in its own units.
+    n_init : int, optional
+        The number of space-filling designs to start with; designs told beforehand count. The
+        default is twice the number of free parameters, plus two.
+    method : {"auto", "paper"} or Auto or Paper, optional
+        The method, by name or with its options.
+    rng : int or numpy.random.Generator, optional
+        Anything `numpy.random.default_rng` takes. It is drawn from once, to seed the run.
+    checkpoint : str or path, optional
+        A file to create, or to resume from. Each `ask` and `tell` is written to it at once, and
+        first reads what other processes have written.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 1, 32)
+    >>> optimizer = Optimizer([(0, 2), (0, 2)], 0.5 + t, grid=t, rng=0)
+    >>> for _ in range(20):
+    ...     x = optimizer.ask()
+    ...     optimizer.tell(x, x[0] + x[1] * t)
+    >>> optimizer.result().x.round(2)
+    array([0.5, 1. ])
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        target: Any,
+        *,
+        grid: Any = None,
+        tolerance: Any = None,
+        weights: Any = "trapezoid",
+        constraints: Any = (),
+        n_init: int | None = None,
+        method: str | Auto | Paper = "auto",
+        rng: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> None:
+        from mmfbo._methods import resolve
+
+        space = Space(bounds, constraints)
+        curves = Target(target, grid, tolerance, weights)
+        n_init = 2 * space.d + 2 if n_init is None else whole_number(n_init, "n_init", least=0)
+        require_room(n_init, curves.size, "n_init")
+        self._begin(Campaign(space, curves, n_init, resolve(method), _own_generator(rng)))
+        if checkpoint is not None:
+            self._attach(checkpoint)
+
+    def _begin(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        self._checkpoint: Checkpoint | None = None
+        self._surrogate: tuple[int, Surrogate] | None = None
+
+    def _attach(self, path: str | os.PathLike[str]) -> None:
+        from mmfbo._checkpoint import Checkpoint
+
+        self._checkpoint = Checkpoint(path, self._campaign)
+
+    def __repr__(self) -> str:
+        campaign = self._campaign
+        return (
+            f"<mmfbo.Optimizer, method {campaign.options.name!r}: {campaign.space.size} parameters,"
+            f" {len(campaign.history)} evaluations, {len(campaign.pending)} pending>"
+        )
+
+    def ask(self, k: int | None = None) -> Array:
+        """Return the next design to evaluate, or `k` to evaluate side by side.
+
+        Each is feasible, differs from every earlier one, and is pending until it is told.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of designs. Fewer come back only if the space has no more.
+
+        Returns
+        -------
+        ndarray, shape (d,) or (k, d)
+
+        Raises
+        ------
+        SpaceExhausted
+            If every feasible design has been evaluated or is pending.
+        """
+        count = 1 if k is None else whole_number(k, "k")
+        campaign = self._campaign
+
+        def step() -> list[Array]:
+            require_room(len(campaign.history) + count, campaign.target.size, "ask")
+            return campaign.ask(count)
+
+        designs = self._atomically(step)
+        return designs[0].copy() if k is None else np.array(designs)
+
+    def tell(
+        self,
+        x: ArrayLike | dict[str, Any],
+        y: Any,
+        *,
+        note: str | Sequence[str | None] | None = None,
+    ) -> None:
+        """Record one evaluation or a stack of them, asked for or not.
+
+        Parameters
+        ----------
+        x : array_like, shape (d,) or (k, d), or dict by name
+            The design. One outside the bounds or constraints informs the model, but cannot be
+            the answer. A rounded copy of a pending design is recognised.
+        y : array_like, shape (T,) or (k, T), or dict by curve name, or None
+            Its curve. None, all NaN or any infinity marks a failure. Some NaN are gaps.
+        note : str or sequence of str, optional
+            Text to keep with the evaluation, such as the simulator's error output.
+        """
+        campaign = self._campaign
+        X = campaign.space.check_designs(x, "the design x")
+        if len(X) == 1 and not (isinstance(y, list | tuple) and len(y) == 1):
+            Y = [campaign.target.check_curve(y)]
+        else:
+            Y = campaign.target.check_curves(y, len(X))
+        notes = _check_notes(note, len(X))
+
+        def step() -> None:
+            require_room(len(campaign.history) + len(X), campaign.target.size, "tell")
+            campaign.tell(X, Y, notes)
+
+        self._atomically(step)
+
+    def _atomically(self, step: Callable[[], _T]) -> _T:
+        campaign = self._campaign
+        mark = campaign.mark()
+        try:
+            return step() if self._checkpoint is None else self._checkpoint.change(step)
+        except BaseException:
+            campaign.rewind(mark)
+            self._surrogate = None
+            raise
+
+    def _current(self) -> Campaign:
+        """Return the campaign with what others have written, or as it is if the file is lost."""
+        if self._checkpoint is not None:
+            mark = self._campaign.mark()
+            try:
+                self._checkpoint.catch_up()
+            except BaseException as error:
+                self._campaign.rewind(mark)
+                if not isinstance(error, OSError | ValueError):
+                    raise
+                warnings.warn(f"using the evaluations in memory, because {error}", stacklevel=3)
+        return self._campaign
+
+    @property
+    def pending(self) -> Array:
+        """ndarray, shape (p, d): the designs asked for and not yet told, oldest first."""
+        campaign = self._current()
+        return np.array(campaign.pending).reshape(-1, campaign.space.size)
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """Surrogate: the model of all evaluations so far, in the user's units."""
+        from mmfbo._surrogate import Surrogate
+
+        campaign = self._current()
+        history = campaign.history
+        if self._surrogate is None or self._surrogate[0] != len(history):
+            if not len(history.rows):
+                raise ValueError("the surrogate needs an evaluation that did not fail; tell one")
+            self._surrogate = len(history), Surrogate._from_history(history, campaign.search)
+        return self._surrogate[1]
+
+    def result(self) -> Result:
+        """Return the best design so far, and every evaluation. Later designs are unaffected.
+
+        Returns
+        -------
+        Result
+        """
+        campaign = self._current()
+        return summarize(campaign, f"the best of {len(campaign.history)} evaluations so far")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state to one SQLite file.
+
+        Parameters
+        ----------
+        path : str or path
+            A new file, or an earlier checkpoint to replace. Any other file is refused.
+        """
+        from mmfbo._checkpoint import save
+
+        campaign = self._current()
+        if self._checkpoint is None or not self._checkpoint.is_at(path):
+            save(path, campaign)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, constraints: Any = ()) -> Optimizer:
+        """Return the optimiser in a file, as a copy that does not write to it.
+
+        Parameters
+        ----------
+        path : str or path
+            A file written by `save` or through ``checkpoint=``.
+        constraints : NonlinearConstraint or list, optional
+            The run's constraints, if any are nonlinear: a file holds no code.
+
+        Returns
+        -------
+        Optimizer
+            It proposes the designs that the saved one would have, bit for bit.
+        """
+        from mmfbo._checkpoint import load
+
+        optimizer = cls.__new__(cls)
+        optimizer._begin(load(path, constraints))
+        return optimizer
+
+
+def _own_generator(rng: Any) -> np.random.Generator:
+    # A generator shared with the simulator could be neither saved nor rewound.
+    try:
+        return np.random.Generator(
+            np.random.PCG64(np.random.default_rng(rng).integers(2**63, size=2))
+        )
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be a seed or a numpy Generator, not {rng!r}") from error
+
+
+def _check_notes(note: Any, count: int) -> list[str | None]:
+    if note is None:
+        return [None] * count
+    notes = list(note) if isinstance(note, list | tuple) else [note] * count
+    if len(notes) != count or not all(text is None or isinstance(text, str) for text in notes):
+        raise TypeError(f"note must be text, or one text for each of the {count} designs")
+    # Undecodable output arrives as lone surrogates, which no file could hold.
+    return [text and text.encode("utf-8", "backslashreplace").decode() for text in notes]
