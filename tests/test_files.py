@@ -55,6 +55,8 @@ def shared(name):
         '0.5,-2.25\n1,0.125\n"1,500.0",3\n',
         "sep=;\n0,5;-2,25\n1;0,125\n1.500,0;3\n",
         "0,5;-2,25\n1;0,125\n1\u202f500;3\n",
+        ROWS.replace("0.5", "０.５"),
+        '"time\n(s)","y\n(V)",note\n0.5,-2.25,"two\nlines"\n1,0.125,\n1500,3,\n',
         "5.0D-01 -2.25D+00\n+1. .125\n1.5E3 3\n",
     ],
 )
@@ -90,7 +92,19 @@ def test_an_ambiguous_file_names_the_line_and_the_option(read, content, message,
 
 @pytest.mark.parametrize("at", [0, 1, 2500, 4999])
 @pytest.mark.parametrize(
-    "row", ["{},oops", "{}", "{},1,5", "{};1.5", "{}x,1.5", ",1.5", "#N/A,1.5", "{},nan", "{},1_0"]
+    "row",
+    [
+        "{},oops",
+        "{}",
+        "{},1,5",
+        "{};1.5",
+        "{}x,1.5",
+        "ca. {},1.5",
+        ",1.5",
+        "#N/A,1.5",
+        "{},nan",
+        "{},1_0",
+    ],
 )
 def test_a_damaged_row_is_never_dropped(read, at, row):
     rows = [f"{i},{i / 8}" for i in range(5000)]

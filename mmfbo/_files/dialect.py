@@ -29,7 +29,8 @@ _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|[!%]|//)")
 _REMARK = re.compile(r"\s+(?:[#!]\s|//).*")
 _EMPTY = re.compile(r"[\s,;|\"]*|\s*[-=_]{3}[-=_\s]*")
 _WORD = re.compile(r'"([^"]*)"|([^ \t\f]+)')
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+# Typographic minus signs, and the full-width digits of East Asian keyboards.
+_TO_ASCII = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")
 
 
 def quoted(line: str) -> str:
@@ -60,7 +61,7 @@ def is_number(cell: str) -> bool:
 def split(line: str, separator: str) -> list[str]:
     """Return a line's trimmed cells. A space stands for any run of blanks, and "" for none."""
     if not line.isascii():
-        line = line.translate(_SIGNS)
+        line = line.translate(_TO_ASCII)
     if not separator:
         return [_REMARK.sub("", line).strip().strip('"')]
     if separator == " ":

@@ -123,7 +123,8 @@ def find_layout(
         )
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     rows = [row for row in rows if len(row[1]) == width]
-    numeric, labels = [], []
+    numeric: list[int] = []
+    labels: list[int] = []
     for i, column in enumerate(zip(*(cells for _, cells in rows), strict=True)):
         filled = [cell for cell in column if not is_gap(cell)]
         if filled:
@@ -149,7 +150,7 @@ def _find_headers(
             break
         if any(map(str.isalnum, line)):
             above.append(line)
-    headers = []
+    headers: list[list[str]] = []
     for line in reversed(above):
         line = re.sub(r"^ *[#!%] *(?=\w)", "", line)
         names = split(line, separator)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 
 MAX_BYTES = 256 * 2**20
@@ -24,6 +25,8 @@ _BINARY = {
     b"%PDF-": "a PDF document; export the data as CSV",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_OPENS_CELL = re.compile(r'(?:^|[,;\t|])"\w[^"]*$')
+_CLOSES_CELL = re.compile(r'[^"]+"(?:[,;\t|]|$)')
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -81,7 +84,19 @@ def chunks(text: str, first: int = 1, last: int | None = None) -> Iterator[tuple
         end = text.find("\n", position + 2**14)
         end = len(text) if end < 0 else end
         lines = text[position:end].split("\n")
+        if text.find('"', position, end) >= 0:
+            _join_wrapped_cells(lines)
         kept = lines[max(first - number, 0) : None if last is None else last - number + 1]
         if kept:
             yield max(first, number), kept
         position, number = end + 1, number + len(lines)
+
+
+def _join_wrapped_cells(lines: list[str]) -> None:
+    """Undo a line break within a quoted cell. A blank line keeps the numbering."""
+    for i in range(len(lines) - 1):
+        while lines[i].count('"') % 2 and _OPENS_CELL.search(lines[i]):
+            rest = next((j for j in range(i + 1, min(i + 9, len(lines))) if lines[j]), i)
+            if rest == i or not _CLOSES_CELL.match(lines[rest]):
+                break
+            lines[i], lines[rest] = f"{lines[i]} {lines[rest]}", ""
