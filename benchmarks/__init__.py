@@ -1,0 +1,1 @@
+"""Benchmarks of speed and regret, and the peers that they are measured against."""

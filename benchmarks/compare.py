@@ -1,0 +1,188 @@
+"""Regret beside the peers', and beside our goals: ``python -m benchmarks.compare --out DIR``.
+
+Runs that are missing from the folder are made first. Figures are medians over the seeds.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import gmean
+
+from benchmarks.heldout import PROBLEMS as HELD_OUT
+from benchmarks.peers import PEERS
+from mmfbo.experiments import Results, study
+from mmfbo.experiments._methods import NAMES, Own
+from mmfbo.experiments._tables import label, markdown
+
+SIMULATORS = ("msd", "sir", "lv", "heat")
+ATTAINABLE = (*SIMULATORS, "vpi")
+EIGHT = (*ATTAINABLE, "coat", "split", "rat")
+RIVALS = ("dfols", "manifold", "optuna")
+
+
+class Bench:
+    """Runs studies of one of our methods beside others, with the command's options."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.args, self.ours = args, args.method
+        self._redone: set[tuple[Any, ...]] = set()
+
+    def study(
+        self, problems: Sequence[Any], methods: dict[str, Any], seeds: int = 0, **options: Any
+    ) -> Results:
+        common = {"out": self.args.out, "workers": self.args.workers, **options}
+        for name in set(self.args.redo) & set(methods):
+            # Parts share runs, and a later part must not drop those that an earlier one redid.
+            keys = {(problem, name, *options.items()): problem for problem in problems}
+            stale = [problem for key, problem in keys.items() if key not in self._redone]
+            if stale:
+                study(stale, {name: methods[name]}, replications=1, redo=name, **common)
+            self._redone.update(keys)
+        seeds = seeds or self.args.seeds
+        return study(problems, methods, replications=seeds, progress=True, **common)
+
+    def beside(self, *others: str) -> dict[str, Any]:
+        return {name: PEERS.get(name, name) for name in (*others, self.ours)}
+
+
+def medians(metric: Callable[..., Any], results: Results, **options: Any) -> np.ndarray:
+    """Return (problems, methods) the median of a metric."""
+    return np.array(
+        [[np.median(metric(p, m, **options)) for m in results.methods] for p in results.problems]
+    )
+
+
+def judged(value: float, goal: float) -> list[str]:
+    """Return the cells for a figure that should be at most its goal."""
+    return [f"{value:.3g}", f"<= {goal:.3g}", "met" if value <= goal else "MISSED"]
+
+
+def cells(values: Any) -> list[str]:
+    return [f"{value:.3g}" for value in values]
+
+
+def ratio_table(title: str, results: Results, values: np.ndarray, overall: float) -> str:
+    """Tabulate our method, the last, against the best of the others on each problem."""
+    ratios = values[:, -1] / values[:, :-1].min(axis=1)
+    rows = [
+        [label(problem), *cells(row), *judged(ratio, 1)]
+        for problem, row, ratio in zip(results.problems, values, ratios, strict=True)
+    ]
+    rows.append(["geometric mean", *cells(gmean(values)), *judged(gmean(ratios), overall)])
+    header = ["problem", *results.methods, "ratio to best peer", "goal", ""]
+    return f"### {title}\n\n{markdown(header, rows)}"
+
+
+def regret(bench: Bench) -> str:
+    results = bench.study(EIGHT, bench.beside(*RIVALS))
+    final = medians(results.final_regret, results, normalized=True)
+    rows = []
+    for problem, row in zip(EIGHT, final, strict=True):
+        goal = 1e-12 if problem in ATTAINABLE else 1e-6 if problem == "rat" else row[:-1].min() / 2
+        rows.append([problem, *cells(row[:-1]), *judged(row[-1], goal)])
+    auoc = ratio_table("AUOC", results, medians(results.auoc, results), 0.25)
+    header = ["problem", *results.methods, "goal", ""]
+    return f"{auoc}\n\n### Final normalised regret\n\n{markdown(header, rows)}"
+
+
+def botorch(bench: Bench) -> str:
+    results = bench.study(ATTAINABLE, bench.beside("botorch"), bench.args.botorch_seeds)
+    auoc = medians(results.auoc, results)
+    paired = [gmean(results.auoc(p, bench.ours) / results.auoc(p, "botorch")) for p in ATTAINABLE]
+    rows = [
+        [problem, *cells([*row, row[1] / row[0], ratio]), "", ""]
+        for problem, row, ratio in zip(ATTAINABLE, auoc, paired, strict=True)
+    ]
+    means = gmean(auoc)
+    rows.append(
+        ["geometric mean", *cells([*means, means[1] / means[0]]), *judged(gmean(paired), 1)]
+    )
+    header = ["problem", *results.methods, "ratio of medians", "paired ratio", "goal", ""]
+    title = f"AUOC beside BoTorch, {bench.args.botorch_seeds} seeds"
+    return f"### {title}\n\n{markdown(header, rows)}"
+
+
+def noise(bench: Bench) -> str:
+    results = bench.study(SIMULATORS, bench.beside("dfols"), noise=0.01)
+    values = medians(results.returned_regret, results, normalized=True)
+    return ratio_table("True normalised regret of the answer, under 1% noise", results, values, 0.1)
+
+
+def metasurface(bench: Bench) -> str:
+    methods, rows = bench.beside("space-filling", "gp-ei", "paper"), []
+    for budget in (50, 100):
+        results = bench.study(["metasurface"], methods, budget=budget)
+        for name, metric in (("AUOC", results.auoc), ("final regret", results.final_regret)):
+            values = dict(zip(methods, medians(metric, results)[0], strict=True))
+            best = min(value for method, value in values.items() if method != bench.ours)
+            ratio = values[bench.ours] / best
+            rows.append([str(budget), name, *cells(values.values()), *judged(ratio, 1)])
+    header = ["budget", "median", *methods, "ratio to best other", "goal", ""]
+    return f"### Metasurface (stand-in)\n\n{markdown(header, rows)}"
+
+
+def heldout(bench: Bench) -> str:
+    results = bench.study(list(HELD_OUT.values()), bench.beside(*RIVALS))
+    final = medians(results.final_regret, results, normalized=True)
+    rows = [[problem, *cells(row)] for problem, row in zip(results.problems, final, strict=True)]
+    return (
+        f"{ratio_table('Held-out problems: AUOC', results, medians(results.auoc, results), 0.25)}"
+        "\n\n### Held-out problems: final normalised regret\n\n"
+        f"{markdown(['problem', *results.methods], rows)}"
+    )
+
+
+def batch(bench: Bench) -> str:
+    size, epsilon = 4, 1e-3
+    single = bench.study(ATTAINABLE, bench.beside())
+    # A larger budget, since it is rounds that are compared and a round costs four evaluations.
+    batched = bench.study(ATTAINABLE, {f"{bench.ours}-batch": Own(bench.ours, size)}, budget=100)
+
+    def rounds(problem: str, method: str) -> np.ndarray:
+        return np.ceil(batched.time_to_threshold(problem, method, epsilon) / size)
+
+    counts = np.c_[
+        medians(single.time_to_threshold, single, epsilon=epsilon), medians(rounds, batched)
+    ]
+    rows = [
+        [problem, *cells(row), "", "", ""] for problem, row in zip(ATTAINABLE, counts, strict=True)
+    ]
+    total = counts.sum(axis=0)
+    ratio = total[1] / total[0] if np.isfinite(total).all() else np.nan
+    rows.append(["sum", *cells(total), *judged(ratio, 0.6)])
+    header = ["problem", "single steps", f"batches of {size}", "ratio", "goal", ""]
+    return f"### Rounds that {bench.ours} needs to reach {epsilon:g}\n\n{markdown(header, rows)}"
+
+
+PARTS = {part.__name__: part for part in (regret, botorch, noise, metasurface, heldout, batch)}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="where the runs are kept")
+    add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
+    add("--method", choices=("auto", "paper"), default="auto", help="ours (default: auto)")
+    add("--seeds", type=int, default=20, metavar="N", help="default: %(default)s")
+    add("--botorch-seeds", type=int, default=5, metavar="N", help="default: %(default)s")
+    add("--workers", type=int, metavar="N", help="processes (default: all cores)")
+    add("--redo", nargs="+", default=[], metavar="METHOD", help="run these afresh")
+    args = parser.parse_args(argv)
+    if unknown := set(args.redo) - {*PEERS, *NAMES}:
+        parser.error(f"--redo got {sorted(unknown)}; choose among {', '.join([*NAMES, *PEERS])}")
+    if min(args.seeds, args.botorch_seeds) < 1:
+        parser.error("--seeds and --botorch-seeds must be at least 1")
+    args.redo += [f"{name}-batch" for name in args.redo]
+    bench = Bench(args)
+    print(f"Medians over {args.seeds} seeds, unless stated; lower is better.", end="\n\n")
+    for name in args.parts:
+        print(PARTS[name](bench), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

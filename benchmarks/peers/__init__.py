@@ -1,0 +1,38 @@
+"""Other people's optimisers, as methods for `mmfbo.experiments`. They need the `peers` extra."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from mmfbo.experiments import Trial
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A method that imports its package on use, so that stored runs can be read without it."""
+
+    module: str
+
+    def prepare(self) -> None:
+        """Import the package, which the study does before it starts the clock."""
+        try:
+            importlib.import_module(f"{__name__}.{self.module}")
+        except ModuleNotFoundError as error:
+            raise ModuleNotFoundError(
+                f"this peer needs {error.name}; install it with: pip install '.[peers]'"
+            ) from error
+
+    def __call__(self, trial: Trial) -> ArrayLike | None:
+        self.prepare()
+        return importlib.import_module(f"{__name__}.{self.module}").run(trial)
+
+
+PEERS = {
+    "dfols": Peer("least_squares"),
+    "manifold": Peer("manifold_sampling"),
+    "optuna": Peer("scalar_gp"),
+    "botorch": Peer("composite_ei"),
+}
