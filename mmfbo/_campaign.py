@@ -44,17 +44,17 @@ class Campaign:
         self.revision = 0
         self._planned: tuple[tuple[int, int], Array] | None = None
 
-    def mark(self) -> tuple[Any, ...]:
-        """Return what `rewind` needs to undo every later step."""
-        # A copy that stays in memory, and takes a twentieth of the time of copy.deepcopy.
-        memory = pickle.dumps(self.search.state)
-        stream = self.rng.bit_generator.state
-        return len(self.history), self.pending, self.plan, self.revision, stream, memory
+    def mark(self, *, search: bool = True) -> tuple[Any, ...]:
+        """Return what `rewind` needs to undo later steps; `search` if they may move the search."""
+        # This copy never leaves memory; pickle is only a faster copy.deepcopy.
+        memory = (self.rng.bit_generator.state, pickle.dumps(self.search.state)) if search else None
+        return len(self.history), self.pending, self.plan, self.revision, memory
 
     def rewind(self, mark: tuple[Any, ...]) -> None:
         """Return to the state at `mark`."""
-        count, self.pending, self.plan, self.revision, self.rng.bit_generator.state, memory = mark
-        self.search.state = pickle.loads(memory)
+        count, self.pending, self.plan, self.revision, memory = mark
+        if memory is not None:
+            self.rng.bit_generator.state, self.search.state = memory[0], pickle.loads(memory[1])
         self.history.truncate(count)
 
     def ask(self, count: int) -> list[Array]:

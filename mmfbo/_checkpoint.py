@@ -86,7 +86,12 @@ class Checkpoint:
 def save(path: Any, campaign: Campaign) -> None:
     """Write a campaign to a new file, or over a sound checkpoint."""
     with _store.transaction(_store.absolute(path), write=True, create=True) as store:
-        store.verify()
+        if not store.empty:
+            # What is left of a damaged file may still be wanted.
+            store.verify()
+            store.get_json("problem")
+            for _ in store.evaluations(0, store.get_json("state")["evaluations"]):
+                pass
         _write_all(store, campaign)
 
 

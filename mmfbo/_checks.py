@@ -53,7 +53,7 @@ def real_array(value: Any, name: str) -> Array:
 def require_finite(array: Array, name: str, advice: str = "") -> None:
     """Refuse NaN and infinity, and say where the first one is."""
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         first = np.argwhere(~finite)[0]
         where = f" at index {', '.join(map(str, first))}" if array.ndim else ""
         raise ValueError(f"{name} must be finite, but has {array[tuple(first)]}{where}{advice}")

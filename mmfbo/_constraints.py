@@ -60,11 +60,6 @@ class Constraints:
         self.tolerance[: len(rounding)] += rounding
         self._slack = np.where(self.equality, self.tolerance, 0.0)
 
-    @property
-    def curved_equality(self) -> bool:
-        """Whether a nonlinear constraint is an equality."""
-        return bool(self.equality[len(self.matrix) :].any())
-
     def values(self, X: Array) -> Array:
         """Return (k, rows) c(x) for (k, size) designs."""
         # einsum, unlike BLAS, rounds a design alike whether it comes alone or in a stack.

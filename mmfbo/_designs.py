@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from mmfbo._protocol import Array
 from mmfbo._space import Space
 
-_MOST_ENUMERATED = 2_000_000
+_MOST_ENUMERATED = 200_000
 _CHUNK = 4096
 
 
@@ -35,7 +35,7 @@ def unseen(
         if fresh:
             break
     else:
-        fresh = _enumerate(space, is_new)
+        fresh = _search_lattice(space, taken, is_new)
     if not fresh:
         return None
     room = [
@@ -44,21 +44,32 @@ def unseen(
     return fresh[int(np.argmax(room))]
 
 
-def _enumerate(space: Space, is_new: Callable[[Array], bool]) -> list[Array]:
-    """Return some new feasible designs of a small integer space, which is searched in full."""
-    if not space.spacing.all():
-        return []
-    shape = [int(width) + 1 for width in (space.high - space.low)[space.free]]
-    total = math.prod(shape)
-    for start in range(0, total if total <= _MOST_ENUMERATED else 0, _CHUNK):
-        indices = np.arange(start, min(start + _CHUNK, total))
-        X = np.tile(space.low, (len(indices), 1))
-        X[:, space.free] += np.column_stack(np.unravel_index(indices, shape))
+def _search_lattice(space: Space, taken: Array, is_new: Callable[[Array], bool]) -> list[Array]:
+    """Return some new feasible designs of a space of integers, where sampling found none."""
+    for X in _lattice(space, taken) if space.spacing.all() else ():
         if space.constraints is not None:
             X = X[space.constraints.met(X)]
         if fresh := [x for x in X + 0.0 if is_new(x)]:
             return fresh[:12]
     return []
+
+
+def _lattice(space: Space, taken: Array) -> Iterator[Array]:
+    """Yield, in stacks, all of a small lattice, or else the neighbours of the `taken` designs."""
+    shape = [int(width) + 1 for width in (space.high - space.low)[space.free]]
+    total = math.prod(shape)
+    if total <= _MOST_ENUMERATED:
+        for start in range(0, total, _CHUNK):
+            indices = np.arange(start, min(start + _CHUNK, total))
+            X = np.tile(space.low, (len(indices), 1))
+            X[:, space.free] += np.column_stack(np.unravel_index(indices, shape))
+            yield X
+        return
+    # One integer up, one down, or both: the last keeps a sum as it is.
+    steps = np.vstack([np.zeros(space.size), np.eye(space.size)[space.free]])
+    moves = (steps[:, None] - steps).reshape(-1, space.size)
+    for x in space.from_unit(taken[::-1]):
+        yield np.clip(x + moves, space.low, space.high)
 
 
 def match(space: Space, pending: Sequence[Array], x: Array) -> tuple[int | None, Array]:
@@ -69,7 +80,7 @@ def match(space: Space, pending: Sequence[Array], x: Array) -> tuple[int | None,
     key = x.tobytes()
     for index, asked in enumerate(pending):
         if asked.tobytes() == key:
-            return index, x
+            return index, asked
     if not pending:
         return None, x
     P = np.array(pending)

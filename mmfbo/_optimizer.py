@@ -135,7 +135,7 @@ class Optimizer:
             require_room(len(campaign.history) + count, campaign.target.size, "ask")
             return campaign.ask(count)
 
-        designs = self._atomically(step)
+        designs = self._atomically(step, searches=True)
         return designs[0].copy() if k is None else np.array(designs)
 
     def tell(
@@ -169,11 +169,11 @@ class Optimizer:
             require_room(len(campaign.history) + len(X), campaign.target.size, "tell")
             campaign.tell(X, Y, notes)
 
-        self._atomically(step)
+        self._atomically(step, searches=False)
 
-    def _atomically(self, step: Callable[[], _T]) -> _T:
+    def _atomically(self, step: Callable[[], _T], *, searches: bool) -> _T:
         campaign = self._campaign
-        mark = campaign.mark()
+        mark = campaign.mark(search=searches or self._checkpoint is not None)
         try:
             return step() if self._checkpoint is None else self._checkpoint.change(step)
         except BaseException:

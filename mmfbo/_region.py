@@ -24,13 +24,11 @@ def linearize(space: Space, constraints: Constraints, u: Array) -> tuple[Array, 
     """Return (c, d) A with rows of unit length and (c,) b, such that A (v - u) <= b near u."""
     x = space.from_unit(u, whole=False)
     linear = len(constraints.matrix)
-    value = constraints.values(x[None])[0]
-    jacobian = np.empty((len(value), space.d))
-    jacobian[:linear] = constraints.matrix[:, space.free] / space.unit_slope(x)
+    value, jacobian = np.empty(len(constraints.low)), np.empty((len(constraints.low), space.d))
     if constraints.functions:
-        value[linear:], jacobian[linear:] = (
-            part[linear:] for part in _differences(space, constraints, u)
-        )
+        value, jacobian = _differences(space, constraints, u)
+    value[:linear] = constraints.matrix @ x
+    jacobian[:linear] = constraints.matrix[:, space.free] / space.unit_slope(x)
     moves_reals = (jacobian[:, space.spacing == 0] != 0).any(axis=1)
     room = 0.25 * (constraints.high - constraints.low)
     margin = np.minimum(_MARGIN * constraints.tolerance, room) * moves_reals
@@ -139,6 +137,13 @@ def repair(space: Space, constraints: Constraints, u: Array, anchor: Array) -> A
     return best
 
 
+def _on_curved_surface(space: Space, constraints: Constraints) -> bool:
+    """Return whether an equality is curved in the cube, so that no straight move keeps it."""
+    curved = np.ones_like(constraints.equality)
+    curved[: len(constraints.matrix)] = constraints.matrix[:, space.log].any(axis=1)
+    return bool((curved & constraints.equality).any())
+
+
 def _projections(space: Space, constraints: Constraints, U: Array) -> Array:
     found = [v for u in U if (v := project(space, constraints, u)) is not None]
     return np.reshape(found, (-1, space.d))
@@ -164,8 +169,10 @@ def populate(space: Space, constraints: Constraints, rng: np.random.Generator) -
     """Return designs spread through a region too small to hit by chance; none if it is empty."""
     trials = space.latin(16 * _POOL, rng)
     hits = trials[space.feasible(trials)]
-    seeds = np.vstack([hits[:_POOL], _projections(space, constraints, trials[:_PROJECTIONS])])
-    if len(seeds) == 0 or len(hits) >= _POOL or constraints.curved_equality:
+    if len(hits) >= _POOL:
+        return hits[:_POOL]
+    seeds = np.vstack([hits, _projections(space, constraints, trials[:_PROJECTIONS])])
+    if len(seeds) == 0 or _on_curved_surface(space, constraints):
         return seeds
     # Projections lie on the boundary, where few moves are feasible; their mixtures lie inside.
     U = seeds[np.arange(_POOL) % len(seeds)]
@@ -181,7 +188,7 @@ def populate(space: Space, constraints: Constraints, rng: np.random.Generator) -
 def sample(space: Space, constraints: Constraints, count: int, rng: np.random.Generator) -> Array:
     """Return up to `count` feasible designs: by rejection, then by walking from the pool."""
     U = space.latin(count, rng)
-    if constraints.curved_equality:
+    if _on_curved_surface(space, constraints):
         found = _projections(space, constraints, U[:_PROJECTIONS])
         return found if len(found) else rng.permutation(space.pool)[:count]
     found = U[space.feasible(U)]

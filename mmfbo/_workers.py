@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import concurrent.futures as futures
+import copy
 import os
 import queue
 import warnings
@@ -45,13 +46,16 @@ class Workers:
         self, executor: Any, simulate: Callable[..., Any], finished: list[Outcome]
     ) -> None:
         self._executor, self._simulate, self._finished = executor, simulate, finished
+        if isinstance(executor, futures.ThreadPoolExecutor):
+            # A thread may start on its next design, and reuse its buffer, before this one is told.
+            self._simulate = lambda x: copy.deepcopy(simulate(x))
         self._owned = False
         self._running: dict[Any, Array] = {}
         self._suspects: list[Array] = []
         self._on_trial: Array | None = None
         self._deaths: list[Outcome] = []
         self._proven = False
-        self._wake: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._wake: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def has_room(self, width: int) -> bool:
         """Return whether another design may start, with at most `width` in flight."""
@@ -70,7 +74,7 @@ class Workers:
             future = futures.Future()
             future.set_exception(error)
         self._running[future] = x
-        future.add_done_callback(self._wake.put)
+        future.add_done_callback(lambda _: self._wake.put(None))
 
     def wait(self) -> None:
         """Wait until an evaluation ends, and collect all that have."""
@@ -80,9 +84,7 @@ class Workers:
         if not self._running:
             self._release_deaths()
             return
-        while not any(future.done() for future in self._running):
-            self._wake.get()
-        broken = self._collect()
+        broken = self._collect_next()
         if broken is not None:
             self._replace_pool(broken)
         self._on_trial = None
@@ -97,6 +99,12 @@ class Workers:
     def _release_deaths(self) -> None:
         self._finished.extend(self._deaths)
         self._deaths.clear()
+
+    def _collect_next(self) -> BaseException | None:
+        # Not futures.wait, which takes only the standard library's own futures.
+        while not any(future.done() for future in self._running):
+            self._wake.get()
+        return self._collect()
 
     def _collect(self) -> BaseException | None:
         """Collect the evaluations that have ended; return the error if the executor broke."""
@@ -121,9 +129,9 @@ class Workers:
         return broken
 
     def _replace_pool(self, error: BaseException) -> None:
-        pool: Any = self._executor
-        if type(pool) is not futures.ProcessPoolExecutor:
+        if type(self._executor) is not futures.ProcessPoolExecutor:
             raise error
+        pool: Any = self._executor
         try:
             settings = pool._max_workers, pool._mp_context, pool._initializer, pool._initargs
             tasks = pool._max_tasks_per_child
@@ -146,20 +154,16 @@ class Workers:
 
     def wind_down(self) -> None:
         """Cancel what has not started, and try no design again. They stay pending."""
-        self._suspects.clear()
         for future in list(self._running):
             if not future.done() and future.cancel():
                 del self._running[future]
         self._collect()
-        self._suspects.clear()
 
     def drain(self) -> bool:
         """After `wind_down`, wait for one more evaluation; return False if none was running."""
         if not self._running:
             return False
-        while not any(future.done() for future in self._running):
-            self._wake.get()
-        self._collect()
+        self._collect_next()
         return True
 
     def close(self) -> None:
