@@ -33,6 +33,12 @@ BEST_DESIGNS: dict[str, tuple[float, ...]] = {
         0.9998776836225594, 0.2536510718097311, -0.7465406265572793, 0.24513222577258148,
         -0.03746517115292085,
     ),
+    "metasurface": (
+        31.74677353950777, 300.0, -0.4266589079550654, -0.5,
+        0.0908922832513046, 0.06342785773319032, 0.16666666666666666, -0.14906265815542963,
+        -0.125, 0.125, 0.08186207849231805, 0.1,
+        -0.08333333333333333, -0.08333333333333333,
+    ),
 }  # fmt: skip
 
 
@@ -47,7 +53,8 @@ def get(name: str) -> Problem:
     Parameters
     ----------
     name : str
-        One of `names()`. ``"sir"``, ``"lv"`` and ``"vpi"`` import Numba.
+        One of `names()`. ``"metasurface"`` is a coupled-dipole stand-in for the paper's FDTD data.
+        It, ``"sir"``, ``"lv"`` and ``"vpi"`` import Numba.
 
     Returns
     -------
@@ -111,6 +118,12 @@ def _rat() -> Problem:
     return _build("rat", partial(_closed.rational, t=t), bounds, t, np.exp(t))
 
 
+def _metasurface() -> Problem:
+    from mmfbo.problems._metasurface import bounds, scattering, wavelengths
+
+    return _build("metasurface", scattering, bounds(), wavelengths(), 1.0)
+
+
 _BUILDERS: dict[str, Callable[[], Problem]] = {
     "msd": _msd,
     "sir": _sir,
@@ -120,4 +133,5 @@ _BUILDERS: dict[str, Callable[[], Problem]] = {
     "coat": partial(_films, "coat", (1.38, 2.3) * 2, 5, 0.0),
     "split": partial(_films, "split", (2.3, 1.46) * 4, 20, 0.5),
     "rat": _rat,
+    "metasurface": _metasurface,
 }
