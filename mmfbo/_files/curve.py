@@ -5,14 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from numbers import Integral
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.layout import find_layout, sample_lines
 from mmfbo._files.rows import Reader
 from mmfbo._files.text import chunks, decode, read_bytes
 from mmfbo._protocol import Array
+
+
+class Loaded(NamedTuple):
+    """A curve, and how the file's own grid ran."""
+
+    grid: Array
+    values: Array
+    order: Literal["ascending", "descending", "absent"]
 
 
 def read_curve(
@@ -69,6 +79,24 @@ def read_curve(
     ValueError
         If the file is ambiguous, damaged or too large, or does not cover `grid`.
     """
+    return load_curve(
+        path, column, grid_column, grid, separator, decimal, encoding, lines, gaps, sort
+    )[:2]
+
+
+def load_curve(
+    path: str | os.PathLike[str],
+    column: int | str | None = None,
+    grid_column: int | str | None = None,
+    grid: ArrayLike | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    lines: Sequence[int] | None = None,
+    gaps: bool = False,
+    sort: bool = False,
+) -> Loaded:
+    """Do the work of `read_curve`."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, not {type(path).__name__}")
     _check_options(column, grid_column, separator, decimal)
@@ -84,15 +112,18 @@ def read_curve(
         table = Reader(layout, x, y, gaps=gaps).read(chunks(text, *span))
         del text
         if x is None:
-            return _without_grid(table[:, 2].copy(), wanted)
+            return Loaded(*_without_grid(table[:, 2].copy(), wanted), "absent")
         points, values = _ascending(table, sort=sort)
-        return (points, values) if wanted is None else (wanted, resample(points, values, wanted))
+        if wanted is not None:
+            points, values = wanted, _resample(points, values, wanted)
+        return Loaded(points, values, "descending" if table[0, 1] > table[-1, 1] else "ascending")
     except ValueError as error:
         joint = ", " if str(error).startswith("line ") else ": "
-        raise ValueError(f"{os.fspath(path)}{joint}{error}") from None
+        kind = Ambiguous if isinstance(error, Ambiguous) else ValueError
+        raise kind(f"{os.fspath(path)}{joint}{error}") from None
 
 
-def resample(points: Array, values: Array, grid: Array) -> Array:
+def _resample(points: Array, values: Array, grid: Array) -> Array:
     """Interpolate a curve with ascending `points` onto `grid`, and never extrapolate."""
     # An end printed to six digits may fall short of the same point in full precision.
     ends = points[[0, -1]]

@@ -33,6 +33,10 @@ _WORD = re.compile(r'"([^"]*)"|([^ \t\f]+)')
 _TO_ASCII = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")
 
 
+class Ambiguous(ValueError):
+    """The file may well be sound, but an option must say how to read it."""
+
+
 def quoted(line: str) -> str:
     """Return a line or a cell, short enough for a message."""
     line = line.strip()
@@ -113,7 +117,7 @@ def _commas_alone(sample: list[Line], rows: list[Line], decimal: str | None) -> 
     above = [text for at, text in sample if at < number and not is_number(text.strip())]
     if above and len(split(above[-1], ",")) == 2:
         return ","
-    raise ValueError(
+    raise Ambiguous(
         f"line {number}: {quoted(line)} may be two columns or one number with a decimal comma; "
         'pass separator="," for two columns or decimal="," for one'
     )
@@ -160,7 +164,7 @@ def find_dialect(rows: list[tuple[int, list[str]]], separator: str, decimal: str
         # A point is a decimal point, unless semicolons or a 998 beside a 1.002 suggest otherwise.
         if "," in cell or separator == ";" or (column in hundreds and abs(float(cell)) < 10):
             mark, other = ",." if "," in cell else ".,"
-            raise ValueError(
+            raise Ambiguous(
                 f"line {number}: {quoted(cell)} may be {cell.replace(',', '.')} or "
                 f'{cell.replace(mark, "")}; pass decimal="{mark}" for the first or '
                 f'decimal="{other}" for the second'

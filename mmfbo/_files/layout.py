@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mmfbo._files.dialect import (
+    Ambiguous,
     Dialect,
     Line,
     find_dialect,
@@ -53,18 +54,18 @@ class Layout:
             x = self.numeric[0]
             counter = any(names[x].casefold() in _COUNTERS for names in self.headers[-1:])
             if x == y or (counter and len(self.numeric) > 2) or any(i < x for i in self.labels):
-                raise ValueError(
+                raise Ambiguous(
                     f"line {self.start}: it is not clear which column is the grid; pick it with "
                     f"grid_column= from {self.describe()}"
                 )
         others = [i for i in self.numeric if i != x]
         if x == y or not others:
-            raise ValueError(
+            raise Ambiguous(
                 f"line {self.start}: column {x} cannot be both the grid and the values; "
                 f"the columns of numbers are {self.describe()}"
             )
         if y is None and len(others) > 1:
-            raise ValueError(
+            raise Ambiguous(
                 f"line {self.start}: there are {len(others)} columns of values; pick one with "
                 f"column=, by number or name, from {self.describe()} ({x} is the grid)"
             )
@@ -81,7 +82,7 @@ class Layout:
         message = f"{option}={key!r} {trouble}; pick one of {self.describe()}"
         if not all(name.isascii() for names in self.headers for name in names):
             message += "; if these names look garbled, pass encoding="
-        raise ValueError(f"line {self.start}: {message}")
+        raise Ambiguous(f"line {self.start}: {message}")
 
     def _named(self, name: str, *, fold: bool) -> set[int]:
         def plain(text: str) -> str:

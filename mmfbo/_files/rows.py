@@ -126,7 +126,7 @@ class Reader:
         cells, dialect = split(line, self.separator), self.layout.dialect
         columns = [self.y] if self.x is None else [self.x, self.y]
         used = [cells[i] if i < len(cells) else "" for i in columns]
-        nearly = is_gap(used[0]) or _NEARLY_A_NUMBER.fullmatch(used[0])
+        nearly = is_gap(used[0]) or bool(_NEARLY_A_NUMBER.fullmatch(used[0]))
         nearly = nearly or (self.x is not None and any(map(is_number, used[0].split())))
         numbers = [word for word in re.split(r"[\s,;|]+", line.strip()) if is_number(word)]
         starts_row = len(numbers) > 1 and line.strip().startswith(numbers[0])
