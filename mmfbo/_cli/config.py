@@ -1,0 +1,180 @@
+"""The campaign's TOML file."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mmfbo._cli.curves import Curve, locate, read_target
+from mmfbo._cli.table import Table, is_number, suggest
+from mmfbo._optimizer import Optimizer
+from mmfbo._parameters import Integer, Real
+from mmfbo._target import UNNAMED
+
+_KEYS = ("budget", "goal", "seed", "method", "n_init", "checkpoint")
+_TABLES = ("parameters", "constraints", "target", "targets", "simulator")
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """The [simulator] table."""
+
+    command: list[str]
+    templates: list[Path]
+    timeout: float
+    workers: int
+    max_failures: int
+    runs: Path  # holds a folder for each run
+
+
+@dataclass(frozen=True)
+class Config:
+    """A campaign as its file describes it. Paths are usable from the working folder."""
+
+    path: Path
+    checkpoint: Path
+    parameters: dict[str, Real | Integer]
+    curves: dict[str, Curve]
+    simulator: Simulator | None
+    budget: int | None
+    goal: float | None
+    options: dict[str, Any]  # further arguments of Optimizer
+
+    def optimizer(self, checkpoint: Path | None) -> Optimizer:
+        """Return the optimiser for this problem."""
+        problem: dict[str, Any] = {
+            key: {name: getattr(curve, key) for name, curve in self.curves.items()}
+            for key in ("target", "grid", "tolerance")
+        }
+        if list(self.curves) == [UNNAMED]:
+            problem = {key: by_name[UNNAMED] for key, by_name in problem.items()}
+        try:
+            return Optimizer(self.parameters, **problem, **self.options, checkpoint=checkpoint)
+        except ValueError as error:
+            raise ValueError(f"{self.path}: {error}") from None
+
+    def own_files(self) -> list[Path]:
+        """Return the files and folders that the campaign reads or keeps."""
+        files = [self.path, self.checkpoint, Path(f"{self.checkpoint}-journal")]
+        files += [source for curve in self.curves.values() for source in curve.sources]
+        if self.simulator:
+            folder = self.path.parent
+            words = (word.replace("{{here}}/", "") for word in self.simulator.command)
+            named = (folder / word.rpartition("=")[2] for word in words)
+            files += [self.simulator.runs, *self.simulator.templates, *filter(is_file, named)]
+        return files
+
+
+def is_file(path: Path) -> bool:
+    """Whether a word of a command, which may be too long to be a path at all, names a file."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def read_config(path: Path) -> Config:
+    """Read and check a campaign's file, and the curves that it names."""
+    try:
+        return _read(Table.read(path), path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _read(top: Table, path: Path) -> Config:
+    top.only(*_KEYS, *_TABLES)
+    table = top.table("parameters")
+    parameters = {name: _parameter(table, name) for name in table.values}
+    if not any(entry.low < entry.high for entry in parameters.values()):
+        raise ValueError("[parameters] needs at least one that is free, like width = [1, 5]")
+    if "" in parameters:
+        raise ValueError("a parameter needs a name")
+    if "target" in top.values and "targets" in top.values:
+        raise ValueError("give either one [target] or several [targets.NAME], not both")
+    if "targets" in top.values:
+        named = top.table("targets")
+        curves = {name: read_target(named.table(name), path.parent) for name in named.values}
+    else:
+        curves = {UNNAMED: read_target(top.table("target"), path.parent)}
+    if not top.number("goal", 0) >= 0:
+        raise top.wrong("goal", "at least 0, since g is a square")
+    if top.text("method", "auto") not in ("auto", "paper"):
+        raise top.wrong("method", '"auto" or "paper"')
+    return Config(
+        path=path,
+        checkpoint=locate(path.parent, top.text("checkpoint", f"./{path.stem}.db")),
+        parameters=parameters,
+        curves=curves,
+        simulator=_simulator(top.table("simulator"), path) if "simulator" in top.values else None,
+        budget=top.whole("budget", None),
+        goal=top.number("goal", None),
+        options={
+            "constraints": _constraints(top, list(parameters)),
+            "n_init": top.whole("n_init", None, least=0),
+            "method": top.text("method", "auto"),
+            "rng": top.whole("seed", None, least=0),
+        },
+    )
+
+
+def _parameter(table: Table, name: str) -> Real | Integer:
+    given = table.values[name]
+    integer = log = False
+    if is_number(given):
+        low = high = given
+        integer = type(given) is int and abs(given) <= 2**52
+    elif isinstance(given, list) and len(given) == 2 and all(map(is_number, given)):
+        low, high = given
+    elif isinstance(given, dict):
+        entry = table.table(name)
+        entry.only("low", "high", "log", "integer")
+        low, high = entry.number("low"), entry.number("high")
+        integer, log = entry.flag("integer"), entry.flag("log")
+    else:
+        raise table.wrong(name, "[low, high], a fixed number, or { low = 1, high = 9, log = true }")
+    try:
+        return (Integer if integer else Real)(low, high, log=log)
+    except ValueError as error:
+        raise ValueError(f"{table.name(name)}: {error}") from None
+
+
+def _constraints(top: Table, names: list[str]) -> list[Any]:
+    given = top.values.get("constraints", [])
+    if not isinstance(given, list) or not all(isinstance(entry, dict) for entry in given):
+        raise top.wrong("constraints", "tables, each under a line [[constraints]]")
+    constraints = []
+    for number, entry in enumerate(given, 1):
+        from scipy.optimize import LinearConstraint
+
+        table = Table(entry, f"constraints[{number}]")
+        table.only("sum", "low", "high")
+        if not isinstance(entry.get("sum"), dict) or not entry["sum"]:
+            raise table.wrong("sum", f"the parameters' coefficients, like {{ {names[0]} = 1 }}")
+        terms = table.table("sum")
+        for name in terms.values:
+            if name not in names:
+                raise ValueError(f"{terms.name(name)} is not a parameter; {suggest(name, names)}")
+        low, high = table.number("low", -math.inf), table.number("high", math.inf)
+        if low > high or (math.isinf(low) and math.isinf(high)):
+            raise ValueError(f"{table.place} needs low, high or both, with low <= high")
+        constraints.append(LinearConstraint([[terms.number(n, 0) for n in names]], low, high))
+    return constraints
+
+
+def _simulator(table: Table, path: Path) -> Simulator:
+    table.only("command", "templates", "timeout", "workers", "max_failures", "runs")
+    command = table.texts("command", '["python3", "model.py", "{{width}}"]')
+    if not command or not command[0]:
+        raise table.wrong("command", "a list that starts with the program")
+    if not table.number("timeout", 1) > 0:
+        raise table.wrong("timeout", "a positive number of seconds")
+    return Simulator(
+        command=command,
+        templates=[locate(path.parent, name) for name in table.texts("templates", '["a.cir"]', [])],
+        timeout=table.number("timeout", math.inf),
+        workers=table.whole("workers", 1),
+        max_failures=table.whole("max_failures", 5),
+        runs=locate(path.parent, table.text("runs", f"./{path.stem}.runs")),
+    )

@@ -1,0 +1,101 @@
+"""A campaign's record as the commands use it: designs go by short ids."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from mmfbo._cli.config import Config, read_config
+from mmfbo._optimizer import Optimizer
+from mmfbo._protocol import Array
+from mmfbo._target import UNNAMED
+
+# Without vowels or digits, an id is never a word, a number or a date.
+_LETTERS = "bcdfghjkmnpqrstvwxz"
+
+
+class NotPending(ValueError):
+    """The id names no design that is waiting for its curve."""
+
+
+def design_id(x: Array) -> str:
+    """Return six letters that depend on the design alone, so that every terminal agrees."""
+    digest = hashlib.sha256(x.astype("<f8").tobytes()).digest()
+    return "".join(_LETTERS[byte % len(_LETTERS)] for byte in digest[:6])
+
+
+def plain(value: float) -> int | float:
+    """Return a whole value as an integer, so that it prints as 3 and not as 3.0."""
+    return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)
+
+
+def describe(names: tuple[str, ...], x: Array) -> str:
+    """Return a design on one line, rounded for reading."""
+    return "  ".join(f"{name}={value:.7g}" for name, value in zip(names, x, strict=True))
+
+
+def settle(
+    optimizer: Optimizer,
+    name: str,
+    curves: Mapping[str, Array] | None,
+    *,
+    note: str | None = None,
+    actual: Mapping[str, float] | None = None,
+    cancel: bool = False,
+) -> Array:
+    """Record the curves of a pending design, or cancel it, and return the design.
+
+    The look-up and the change are one transaction, so two terminals cannot both tell one id.
+    `actual` gives the parameters that were set otherwise than asked.
+    """
+    campaign = optimizer._campaign
+    y = campaign.target.check_curve(as_told(optimizer, curves))
+
+    def step() -> Array:
+        ids = [design_id(x) for x in campaign.pending]
+        if name not in ids:
+            told = [design_id(x) for x in campaign.history.X]
+            if name in told:
+                raise NotPending(f"{name} was already told, as evaluation {told.index(name) + 1}")
+            waiting = f"these are: {', '.join(ids)}" if ids else "none is; get one with `mmfbo ask`"
+            raise NotPending(f"no design {name!r} is pending; {waiting}")
+        at = ids.index(name)
+        x = campaign.pending[at]
+        campaign.pending = campaign.pending[:at] + campaign.pending[at + 1 :]
+        if actual:
+            design = {**dict(zip(campaign.space.names, x, strict=True)), **actual}
+            x = campaign.space.check_designs(design, "--set")[0]
+        if not cancel:
+            campaign.history.append(x, y, note)
+        return x
+
+    return optimizer._atomically(step, searches=False)
+
+
+def as_told(optimizer: Optimizer, curves: Mapping[str, Array] | None) -> object:
+    """Return curves by name in the form that `tell` takes."""
+    return curves if curves is None or optimizer._campaign.target.named else curves[UNNAMED]
+
+
+def view(path: Path) -> tuple[Config | None, Optimizer]:
+    """Open a campaign, or a bare checkpoint, without creating or changing anything."""
+    with open(path, "rb") as file:
+        is_checkpoint = file.read(15) == b"SQLite format 3"
+    if is_checkpoint:
+        return None, Optimizer.load(path)
+    config = read_config(path)
+    if not config.checkpoint.exists() or not config.checkpoint.stat().st_size:
+        return config, config.optimizer(None)
+    # The file may state a new target or bounds. A copy takes them, so a live run keeps its own.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, config.checkpoint.name).absolute()
+        Optimizer.load(config.checkpoint).save(copy)
+        try:
+            optimizer = config.optimizer(copy)
+        except ValueError as error:
+            raise ValueError(str(error).replace(str(copy), os.fspath(config.checkpoint))) from None
+    optimizer._checkpoint = None
+    return config, optimizer

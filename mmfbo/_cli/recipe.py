@@ -1,0 +1,133 @@
+"""From a design to the simulator's input files and arguments."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+from mmfbo._cli.config import Config, Simulator, is_file
+from mmfbo._cli.table import suggest
+from mmfbo._files.text import marked_encoding
+from mmfbo._parameters import Integer
+from mmfbo._protocol import Array
+
+STDOUT, STDERR = "stdout.log", "stderr.log"
+
+# Doubled, because netlists, JSON and most languages have single braces of their own.
+_PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")
+
+
+class Recipe:
+    """How to set up one run. Making it checks all that can be checked without running."""
+
+    def __init__(self, config: Config, simulator: Simulator) -> None:
+        self._parameters = config.parameters
+        self._here = config.path.parent.absolute()
+        self._templates = {path.name: path for path in simulator.templates}
+        self._texts = {name: _read_template(path) for name, path in self._templates.items()}
+        outputs = {os.path.normpath(c.output) for c in config.curves.values() if c.output}
+        if len(self._templates) < len(simulator.templates) or self._templates.keys() & {
+            *outputs,
+            STDOUT,
+            STDERR,
+        }:
+            raise ValueError("each template needs a file name of its own, unlike any output's")
+        self._command = [self._anchor(word, outputs) for word in simulator.command]
+        self._check_program(simulator.command[0])
+        self._check_placeholders()
+
+    def prepare(self, x: Array, folder: Path) -> list[str]:
+        """Write a design's input files into its folder, and return its arguments."""
+        values = self._values(x.tolist(), folder)
+        for name, (text, encoding) in self._texts.items():
+            (folder / name).write_bytes(_fill(text, values).encode(encoding, "surrogateescape"))
+            if os.access(self._templates[name], os.X_OK):
+                (folder / name).chmod((folder / name).stat().st_mode | 0o100)
+        command = [_fill(word, values) for word in self._command]
+        if command[0] in self._templates:
+            command[0] = str(folder.absolute() / command[0])
+        return command
+
+    def _values(self, x: list[float], folder: Path) -> dict[str, object]:
+        values: dict[str, object] = {"here": self._here, "run": folder.absolute()}
+        for (name, kind), value in zip(self._parameters.items(), x, strict=True):
+            values[name] = int(value) if isinstance(kind, Integer) else float(value)
+        return values
+
+    def _anchor(self, word: str, outputs: set[str]) -> str:
+        """Make a word that names one of the campaign's files mean the same in a run's folder."""
+        for name, path in self._templates.items():
+            if os.path.normpath(word) == name or self._here / word == path.absolute():
+                return name
+        if os.path.normpath(word) not in outputs and is_file(self._here / word):
+            return str(self._here / word)
+        return word
+
+    def _check_program(self, given: str) -> None:
+        program = self._command[0].replace("{{here}}", str(self._here))
+        if program in self._templates or "{{" in program:
+            return
+        if os.path.isabs(program) and is_file(Path(program)):
+            if shutil.which(program):
+                return
+            if shutil.which(given) and not os.path.dirname(given):
+                self._command[0] = given  # a file beside the campaign merely shares its name
+                return
+            advice = "it is not executable; use chmod +x, or put its interpreter first"
+        elif not os.path.dirname(program) and shutil.which(program):
+            return
+        elif " " in given:
+            advice = "there is no such program; give each argument as its own item of the list"
+        else:
+            advice = f"there is no such program on the PATH or in {self._here}"
+        raise ValueError(f"cannot start the simulator {given!r}: {advice}")
+
+    def _check_placeholders(self) -> None:
+        values = self._values([kind.low for kind in self._parameters.values()], self._here)
+        texts = [("simulator.command", word) for word in self._command]
+        texts += [(name, text) for name, (text, _) in self._texts.items()]
+        used = set()
+        for place, text in texts:
+            for match in _PLACEHOLDER.finditer(text):
+                name, _ = _parse(match[1], values)
+                used.add(name)
+                if name not in values and name.isidentifier():
+                    raise ValueError(f"{place} has {match[0]}; {suggest(name, values)}")
+                try:
+                    _fill(match[0], values)
+                except (TypeError, ValueError):
+                    raise ValueError(
+                        f"{place} has {match[0]}, whose format is unfit; try {{{{{name}:.6g}}}}"
+                    ) from None
+        for name, kind in self._parameters.items():
+            if name not in used and kind.low < kind.high:
+                raise ValueError(
+                    f"the simulator never gets the parameter {name}; write {{{{{name}}}}}, with "
+                    "double braces, in simulator.command or in one of simulator.templates"
+                )
+
+
+def _read_template(path: Path) -> tuple[str, str]:
+    """Return text and an encoding that gives back the same bytes, line ends included."""
+    data = path.read_bytes()
+    encoding = marked_encoding(data) or "utf-8"
+    return data.decode(encoding, "surrogateescape"), encoding
+
+
+def _parse(inside: str, values: Mapping[str, object]) -> tuple[str, str]:
+    inside = inside.strip()
+    if inside in values or ":" not in inside:
+        return inside, ""
+    name, _, style = inside.rpartition(":")
+    return name, style
+
+
+def _fill(text: str, values: Mapping[str, object]) -> str:
+    def replace(match: re.Match[str]) -> str:
+        name, style = _parse(match[1], values)
+        return format(values[name], style) if name in values else match[0]
+
+    return _PLACEHOLDER.sub(replace, text)

@@ -1,0 +1,114 @@
+"""Checked access to a TOML file: every value has the right type, and every key is known."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import math
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mmfbo._files.text import decode, read_bytes
+
+_REQUIRED: Any = object()
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return the end of a message about an unknown word: the nearest choice, or all of them."""
+    by_case = {choice.casefold(): choice for choice in choices}
+    if close := difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0.7):
+        return f"did you mean {by_case[close[0]]!r}?"
+    return f"choose from {', '.join(by_case.values())}"
+
+
+def is_number(value: object) -> bool:
+    """Whether a TOML value is a usable number: not a boolean, NaN or an oversized integer."""
+    if type(value) is int:
+        return abs(value) < 1e308
+    return type(value) is float and not math.isnan(value)
+
+
+class Table:
+    """One table of the file, which knows its own place for messages."""
+
+    def __init__(self, values: dict[str, Any], place: str = "") -> None:
+        self.values, self.place = values, place
+
+    @classmethod
+    def read(cls, path: Path) -> Table:
+        """Return the top table of a file, in any Unicode encoding and with any line ends."""
+        text = decode(read_bytes(path))
+        try:
+            return cls(tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            found = re.search(r"at line (\d+)", str(error))
+            line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+            message = f"not valid TOML: {error}" + (f" in `{line[:80]}`" if line else "")
+            if "\\" in line:
+                message += "; write paths with / or in 'single quotes'"
+            elif re.search("[“”‘’\u00a0]", line):
+                message += "; use straight quotes and plain spaces"
+            elif re.search(r"=\s*-?\d*,\d|[\s,\[=-]\.\d|\d\.[\s,\]]", line):
+                message += "; write numbers like 0.5 or 1e-3"
+            raise ValueError(message) from None
+
+    def name(self, key: str) -> str:
+        """Return a key's full name."""
+        return f"{self.place}.{key}" if self.place else key
+
+    def only(self, *known: str) -> None:
+        """Refuse any other key."""
+        for key in self.values:
+            if key not in known:
+                misplaced = self.place and key in ("budget", "goal", "seed", "method", "n_init")
+                advice = "put it above the first [table]" if misplaced else suggest(key, known)
+                raise ValueError(f"unknown key {self.name(key)!r}; {advice}")
+
+    def wrong(self, key: str, needed: str) -> ValueError:
+        """Return the error for a value that is missing or is not what is `needed`."""
+        if key not in self.values:
+            return ValueError(f"{self.name(key)} is missing; it must be {needed}")
+        value = json.dumps(self.values[key], default=str, ensure_ascii=False)
+        return ValueError(f"{self.name(key)} must be {needed}, not {value[:60]}")
+
+    def _get(self, key: str, default: Any, sound: bool, needed: str) -> Any:
+        if key not in self.values and default is not _REQUIRED:
+            return default
+        if not sound:
+            raise self.wrong(key, needed)
+        return self.values[key]
+
+    def number(self, key: str, default: Any = _REQUIRED) -> Any:
+        """Return a number."""
+        return self._get(key, default, is_number(self.values.get(key)), "a number, without quotes")
+
+    def whole(self, key: str, default: Any = _REQUIRED, *, least: int = 1) -> Any:
+        """Return a whole number."""
+        value = self.values.get(key, "")
+        sound = is_number(value) and value >= least and float(value).is_integer()
+        value = self._get(key, default, sound, f"a whole number of at least {least}")
+        return None if value is None else int(value)
+
+    def flag(self, key: str) -> bool:
+        """Return a boolean, false by default."""
+        return bool(self._get(key, False, type(self.values.get(key)) is bool, "true or false"))
+
+    def text(self, key: str, default: Any = _REQUIRED) -> Any:
+        """Return a string that is not empty."""
+        value = self.values.get(key)
+        return self._get(key, default, isinstance(value, str) and value != "", "text in quotes")
+
+    def texts(self, key: str, example: str, default: Any = _REQUIRED) -> Any:
+        """Return a list of strings."""
+        value = self.values.get(key)
+        sound = isinstance(value, list) and all(isinstance(item, str) for item in value)
+        return self._get(key, default, sound, f"a list of quoted texts, like {example}")
+
+    def table(self, key: str) -> Table:
+        """Return a table within this one."""
+        sound = isinstance(self.values.get(key), dict)
+        needed = f"a table, under the line [{self.name(key)}]"
+        return Table(self._get(key, _REQUIRED, sound, needed), self.name(key))

@@ -1,0 +1,72 @@
+import csv
+import io
+
+import pytest
+from cli_support import campaign, line, refuse, stored, succeed
+from numpy.testing import assert_array_equal
+
+from mmfbo import read_curve
+from mmfbo._cli.export import as_text
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    path = campaign(tmp_path, parameters='[parameters]\nMAR1 = [-1, 0]\n"µ" = [0, 1]\ng = 2')
+    (tmp_path / "y.csv").write_text(line(0.5, 1 / 3))
+    succeed(capsys, "tell", path, "new", "y.csv", "--set", "MAR1=-0.1", "--set", "µ=0.25")
+    failed = succeed(capsys, "ask", path, "-n", 2).split()[0]
+    succeed(capsys, "tell", path, failed, "--failed", "--note", '=1+1\n"two", lines')
+    return path
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["=A1", "+x", "-x", "@x", " =x", "＝x", "007", "1e5", "1-2", "SEPT2", "Dec-1", "Mär 3", "TRUE"],
+)
+def test_what_a_spreadsheet_would_convert_is_marked_as_text(text):
+    assert as_text(text) == f"'{text}"
+
+
+@pytest.mark.parametrize("text", ["R1", "width (nm)", "margin", "µ", "from -1, -2", ""])
+def test_other_text_is_left_alone(text):
+    assert as_text(text) == text
+
+
+def test_no_formula_hides_behind_another_separator():
+    assert as_text("a;=1+1\t=2\n=3") == "a;'=1+1 =2 | =3"
+
+
+def test_the_evaluations(path, capsys):
+    header, best, failed, pending = csv.reader(io.StringIO(succeed(capsys, "export", path)))
+    assert header == ["evaluation", "id", "status", "'MAR1", "µ", "g (parameter)", "g", "note"]
+    assert best[2:6] == ["best", "-0.1", "0.25", "2"]
+    assert float(best[6]) == stored(path).result().fun
+    assert (failed[2], *failed[6:]) == ("failed", "", '\'=1+1 | "two", lines')
+    assert pending[2] == "pending"
+
+
+@pytest.mark.parametrize("flags", [[], ["--decimal-comma"]])
+def test_the_curves_read_back_exactly(path, capsys, flags):
+    for _ in range(2):
+        succeed(capsys, "export", path, "--curves", "-o", "out.csv", *flags)
+    result = stored(path).result()
+    curve = read_curve("out.csv", grid_column="grid", column="best")
+    assert_array_equal(curve, [result.grid, result.curve])
+
+
+@pytest.mark.parametrize(
+    "name", ["fit.toml", "fit.db", "target.csv", "model.py", "link.csv", "fit.runs/a.csv"]
+)
+def test_the_campaigns_own_files_are_never_replaced(path, capsys, name):
+    path.with_name("link.csv").hardlink_to("target.csv")
+    before = {file: file.read_bytes() for file in path.parent.iterdir()}
+    assert "belongs to the campaign" in refuse(capsys, "export", path, "-o", name, "--force")
+    assert "belongs to the campaign" in refuse(capsys, "plot", path, "-o", name)
+    assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
+
+
+def test_another_file_is_replaced_only_by_force(path, capsys):
+    assert "--force" in refuse(capsys, "export", path, "-o", "y.csv")
+    succeed(capsys, "export", path, "-o", "y.csv", "--force")
+    assert path.with_name("y.csv").read_bytes().startswith(b"\xef\xbb\xbfevaluation")
