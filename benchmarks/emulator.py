@@ -14,7 +14,7 @@ from mmfbo import problems
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--designs", type=int, default=4000, help="rows of the table")
-    parser.add_argument("--steps", type=int, default=20_000, help="steps of training")
+    parser.add_argument("--steps", type=int, default=10_000, help="steps of training")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args(argv)
 

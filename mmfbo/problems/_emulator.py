@@ -46,7 +46,7 @@ def emulate(
     bounds: ArrayLike | None = None,
     name: str = "emulator",
     rank: int = 32,
-    steps: int = 20_000,
+    steps: int = 10_000,
     holdout: float = 0.1,
     rng: Any = None,
 ) -> Problem:
@@ -71,7 +71,7 @@ def emulate(
         The problem's name.
     rank : int, default 32
         The length of `a` and `b`.
-    steps : int, default 20,000
+    steps : int, default 10,000
         Steps of Adam, each on up to 128 designs.
     holdout : float, default 0.1
         The share of rows, at least one, kept out of training to measure the error.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, approx_fprime, minimize
+from scipy.optimize import approx_fprime, minimize
 
 from mmfbo._protocol import Array
 
@@ -50,14 +51,20 @@ def polish(residual: Residual, bounds: Array, x: Array, steps: int) -> Array:
         jacobian = np.reshape(approx_fprime(z[:-1], scaled), (points.size, x.size))
         return np.column_stack([np.vstack([-jacobian, jacobian]), np.ones(2 * points.size)])
 
-    last = np.eye(x.size + 1)[-1]
+    epigraph: Any = {"type": "ineq", "fun": slack, "jac": slack_jacobian}
+    last = np.zeros(x.size + 1)
+    last[-1] = 1
+
+    def level(z: Array) -> tuple[float, Array]:
+        return z[-1], last
+
     z = minimize(
-        lambda z: z[-1],
+        level,
         np.append((x - low) / span, 1.0),
-        jac=lambda z: last,
+        jac=True,
         method="SLSQP",
         bounds=[*((0.0, top) for top in (high - low) / span), (0.0, np.inf)],
-        constraints=NonlinearConstraint(slack, 0, np.inf, jac=slack_jacobian),
+        constraints=epigraph,
         options={"maxiter": steps, "ftol": 1e-14},
     ).x
     found = np.clip(low + span * z[:-1], low, high)

@@ -1,0 +1,167 @@
+"""The catalogue, the `Problem` type, and the held-out problems."""
+
+import importlib
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mmfbo import problems
+from mmfbo.problems import Problem
+from mmfbo.problems._catalog import BEST_DESIGNS
+from mmfbo.problems._minimax import polish
+
+ROOT = Path(__file__).parents[1]
+HELD_OUT = ("kinked", "stepped", "resonance", "bound", "idle", "many", "sparse", "unreachable")
+
+
+@pytest.fixture
+def benchmark_module(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    return lambda name: importlib.import_module(f"benchmarks.{name}")
+
+
+@pytest.fixture(params=problems.names() + HELD_OUT)
+def solved(request, benchmark_module):
+    """A problem and its best design."""
+    name = request.param
+    if name in HELD_OUT:
+        heldout = benchmark_module("heldout")
+        return heldout.PROBLEMS[name], np.array(heldout.BEST_DESIGNS[name])
+    return problems.get(name), np.array(BEST_DESIGNS[name])
+
+
+def g(problem, x):
+    return np.max((problem(x) - problem.target) ** 2)
+
+
+def designs(problem, count):
+    return np.random.default_rng(0).uniform(*problem.bounds.T, (count, len(problem.bounds)))
+
+
+def test_best_is_reached_in_the_box_and_polishing_cannot_beat_it(solved):
+    problem, x = solved
+    assert np.all((problem.bounds[:, 0] <= x) & (x <= problem.bounds[:, 1]))
+    assert g(problem, x) == problem.best
+    polished = polish(lambda x: problem(x) - problem.target, problem.bounds, x, steps=20)
+    assert g(problem, polished) >= problem.best * (1 - 1e-9)
+    assert min(g(problem, x) for x in designs(problem, 20)) > problem.best
+
+
+def test_a_problem_survives_pickling(solved):
+    problem, x = solved
+    copy = pickle.loads(pickle.dumps(problem))
+    np.testing.assert_array_equal(copy(x), problem(x))
+    assert (copy.name, copy.best) == (problem.name, problem.best)
+    assert not copy.target.flags.writeable
+
+
+def test_curves_are_smooth_to_rounding(solved):
+    problem, _ = solved
+    step = 1e-9 * np.ptp(problem.bounds, axis=1)
+    for x in designs(problem, 3):
+        bend = problem(x + step) - 2 * problem(x) + problem(x - step)
+        assert np.abs(bend).max() < 1e-12 * np.abs(problem(x)).max()
+
+
+@pytest.mark.parametrize(
+    ("name", "best"),
+    [("coat", 3.8852e-5), ("split", 4.2333e-4), ("rat", 1.53683e-8), ("metasurface", 0.051748)],
+)
+def test_unreachable_targets_have_the_documented_best(name, best):
+    assert problems.get(name).best == pytest.approx(best, rel=2e-5)
+
+
+def test_the_search_finds_the_stated_best_again(benchmark_module, capsys):
+    benchmark_module("best_design").main(["rat", "--designs", "20", "--starts", "2"])
+    found = float(capsys.readouterr().out.splitlines()[1].split()[1])
+    assert found == pytest.approx(problems.get("rat").best, rel=1e-8)
+
+
+def test_the_emulator_benchmark_runs(benchmark_module, capsys, monkeypatch):
+    monkeypatch.setattr("mmfbo.problems._emulator._STARTS", 1)
+    benchmark_module("emulator").main(["--designs", "10", "--steps", "5"])
+    assert "held-out RMS error" in capsys.readouterr().out
+
+
+def test_an_unknown_name_lists_the_known():
+    with pytest.raises(ValueError, match=r"'SIR'.*msd, sir"):
+        problems.get("SIR")
+
+
+@pytest.mark.parametrize(
+    ("x", "error", "message"),
+    [
+        ([0.3], ValueError, "2 parameters"),
+        ([[0.3, 1.5]], ValueError, r"shape \(1, 2\)"),
+        ([0.3, np.nan], ValueError, "x has 1 NaN"),
+        ([0.3, 1j], TypeError, "real numbers"),
+        (["a", "b"], TypeError, "real numbers"),
+    ],
+)
+def test_a_bad_design_is_refused(x, error, message):
+    with pytest.raises(error, match=message):
+        problems.get("msd")(x)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"name": 3},
+        {"simulate": None},
+        {"bounds": [0, 1]},
+        {"bounds": [(1, 0)]},
+        {"grid": []},
+        {"target": [1, 2]},
+        {"target": np.nan},
+        {"best": -1},
+    ],
+)
+def test_a_bad_argument_is_named(change):
+    good = {"name": "p", "simulate": np.sin, "bounds": [(0, 1)], "grid": [0, 1, 2], "target": 0}
+    with pytest.raises((TypeError, ValueError), match=f"^{next(iter(change))}"):
+        Problem(**good | change)
+
+
+def test_a_curve_of_the_wrong_length_is_refused():
+    with pytest.raises(ValueError, match="grid has 3 points"):
+        Problem("p", np.sin, [(0, 1)], [0, 1, 2], 0)([0.5])
+
+
+def test_a_simulator_cannot_harm_the_callers_design():
+    x = np.array([0.5])
+    Problem("p", lambda x: np.negative(x, out=x), [(0, 1)], [0], 0)(x)
+    assert x[0] == 0.5
+
+
+def run_python(code):
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=environment
+    )
+
+
+def test_closed_forms_run_without_numba_and_the_rest_ask_for_it():
+    done = run_python(
+        "import sys; sys.modules['numba'] = None\n"
+        "from mmfbo import problems\n"
+        "for name in 'msd heat coat split rat sir'.split(): print(problems.get(name).name)"
+    )
+    assert done.stdout.split() == ["msd", "heat", "coat", "split", "rat"]
+    assert "pip install numba" in done.stderr
+
+
+def test_numba_runs_without_a_cache_where_nothing_can_be_written():
+    # File modes do not stop root, so the refusal is made where Numba probes each folder.
+    done = run_python(
+        "import tempfile\n"
+        "def refuse(*args, **kwargs): raise PermissionError('read-only')\n"
+        "tempfile.TemporaryFile = refuse\n"
+        "from mmfbo.problems import _odes, get\n"
+        "print(get('sir').target[0], _odes._predation.stats.cache_path)"
+    )
+    assert done.stdout.split() == ["0.01", "None"], done.stderr
