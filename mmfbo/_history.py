@@ -45,7 +45,7 @@ class _Record(NamedTuple):
 
 
 class _Gapped(NamedTuple):
-    donors: bytes | None  # the rows it was last filled from
+    reach: float  # a complete curve within this squared distance would change its fill
     bound: float
     wide: Indices
 
@@ -71,7 +71,7 @@ class _Tables:
                 self.smallest_diverged = min(self.smallest_diverged, record.worst)
             return
         if record.where < 0:
-            self.gapped[self.U.count] = _Gapped(None, math.inf, np.empty(0, np.intp))
+            self.gapped[self.U.count] = _Gapped(math.inf, math.inf, np.empty(0, np.intp))
         self.U.append(record.u)
         self.R.append(residual)
         self.g.append(record.worst * record.worst)
@@ -221,16 +221,19 @@ class History:
     def _fill(self, tables: _Tables) -> None:
         """Fill again each gapped row whose nearest complete curves have changed."""
         U, R, axis = tables.U.view(), tables.R.view(), self.target.axis
-        complete = np.delete(np.arange(len(U)), list(tables.gapped))
-        candidates = U[complete]
+        gapped = np.fromiter(tables.gapped, np.intp)
+        complete = np.delete(np.arange(len(U)), gapped)
+        reach = np.array([entry.reach for entry in tables.gapped.values()])
+        stale = gapped >= tables.filled_at
+        for row in () if stale.all() else complete[complete >= tables.filled_at]:
+            stale |= ((U[gapped] - U[row]) ** 2).sum(axis=1) <= reach
         count = min(2 * self.space.d + 4, _MOST_DONORS)
-        for row, gapped in tables.gapped.items():
-            distance = ((candidates - U[row]) ** 2).sum(axis=1)
-            donors = complete[distance.argsort(kind="stable")[:count]]
-            if donors.tobytes() != gapped.donors:
-                residual = self.target.residual(self.Y[tables.rows.view()[row]])
-                R[row], bound = _gaps.fill(residual, R[donors], axis)
-                where = tables.worst.view()[row] = np.abs(R[row]).argmax()
-                tables.g.view()[row] = R[row, where] * R[row, where]
-                wide = _gaps.wide(np.isnan(residual), axis)
-                tables.gapped[row] = _Gapped(donors.tobytes(), bound, wide)
+        for row in gapped[stale].tolist():
+            distance = ((U[complete] - U[row]) ** 2).sum(axis=1)
+            nearest = distance.argsort(kind="stable")[:count]
+            residual = self.target.residual(self.Y[tables.rows.view()[row]])
+            R[row], bound = _gaps.fill(residual, R[complete[nearest]], axis)
+            where = tables.worst.view()[row] = np.abs(R[row]).argmax()
+            tables.g.view()[row] = R[row, where] * R[row, where]
+            farthest = (1 + 1e-9) * distance[nearest[-1]] if len(nearest) == count else math.inf
+            tables.gapped[row] = _Gapped(farthest, bound, _gaps.wide(np.isnan(residual), axis))

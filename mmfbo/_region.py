@@ -152,12 +152,15 @@ def _projections(space: Space, constraints: Constraints, U: Array) -> Array:
 def _walk(space: Space, U: Array, guides: Array, rng: np.random.Generator) -> None:
     """Move each of U by a difference of two guides, where it stays feasible.
 
-    Such moves follow the region's shape however thin it is, and keep linear equalities.
+    Such moves follow the region's shape however thin it is, and keep linear equalities. Some
+    change one coordinate only, or guides that all lie on one face would never leave it.
     """
     first, second = rng.integers(len(guides), size=(2, len(U)))
     stride = 10.0 ** rng.uniform(-1.0, 0.3, (len(U), 1)) / np.sqrt(space.d)
     if space.spacing.any():
         stride[rng.random(len(U)) < 0.3] = 1.0
+    alone = np.arange(space.d) == rng.integers(space.d, size=(len(U), 1))
+    stride = np.where(rng.random((len(U), 1)) < 0.3, alone, stride)
     V = U + stride * (guides[first] - guides[second])
     rows = np.flatnonzero(((V > -1e-12) & (V < 1 + 1e-12)).all(axis=1))
     V = space.snap(V[rows])
