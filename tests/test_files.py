@@ -100,6 +100,8 @@ def test_an_ambiguous_file_names_the_line_and_the_option(read, content, message,
         "{};1.5",
         "{}x,1.5",
         "ca. {},1.5",
+        "{}?.0e+00,1.5",
+        "{},1.5,e+01",
         ",1.5",
         "#N/A,1.5",
         "{},nan",
@@ -119,6 +121,11 @@ def test_a_long_file_is_read_to_the_last_bit(read, separator):
     rows = "".join(f"{i}{separator}{value!r}\n" for i, value in enumerate(values.tolist()))
     rows = rows.replace(".", ",") if separator == ";" else rows
     assert_array_equal(read("note\n" * 700 + rows + "end\n"), [np.arange(5000), values])
+
+
+def test_damage_does_not_make_decimal_commas_pass_for_separators(read):
+    with pytest.raises(ValueError, match="line 3:"):
+        read("0,0 4,5\n1,5 7,5\n2,?5 3,5\n")
 
 
 def test_a_second_table_is_not_ignored(read):

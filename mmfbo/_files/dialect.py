@@ -23,10 +23,11 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_TWO_NUMBERS = re.compile(r"[0-9][0-9eE+-]* +[+-]?[0-9][0-9eE+-]*")
 _GAP = re.compile(r"|[+-]?nan|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
 # Spreadsheet errors such as #N/A stand where a number should: they are not comments.
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])|[!%]|//)")
-_REMARK = re.compile(r"\s+(?:[#!]\s|//).*")
+_REMARK = re.compile(r"\s(?:[#!]\s|//).*")
 _EMPTY = re.compile(r"[\s,;|\"]*|\s*[-=_]{3}[-=_\s]*")
 _WORD = re.compile(r'"([^"]*)"|([^ \t\f]+)')
 # Typographic minus signs, and the full-width digits of East Asian keyboards.
@@ -89,7 +90,9 @@ def find_separator(sample: list[Line], decimal: str | None) -> str:
                 continue
             cells = [cell for cell in split(line, separator) if cell]
             # In "1,5 200,5" the space separates; it does not group the digits of 5 200.
-            count = sum(is_number(cell) and (separator != "," or " " not in cell) for cell in cells)
+            if separator == "," and any(map(_TWO_NUMBERS.fullmatch, cells)):
+                continue
+            count = sum(map(is_number, cells))
             if count >= 2:
                 rows[separator].append((number, line))
                 share[separator] += count / len(cells)
@@ -102,7 +105,7 @@ def find_separator(sample: list[Line], decimal: str | None) -> str:
         return ""
     # These never occur inside a number, so they outrank a comma or a space that also fits.
     firm = max("\t;|", key=lambda separator: len(rows[separator]))
-    if len(rows[firm]) > 0.75 * most:
+    if len(rows[firm]) > 0.5 * most:
         return firm
     return max(", \t;|", key=share.__getitem__)
 

@@ -11,7 +11,6 @@ from mmfbo._files.dialect import Line, is_aside, is_gap, is_number, quoted, spli
 from mmfbo._files.layout import Layout, Lots
 from mmfbo._protocol import Array
 
-_NEARLY_A_NUMBER = re.compile(r"\W*\w?[0-9.,]*[0-9][0-9.,eE+-]*\S?[0-9.,]*|[*#]+")
 _RANGE = "mend it, or choose the rows with lines=[first, last]"
 
 
@@ -95,8 +94,8 @@ class Reader:
         end = layout.numeric[-1] + 1
         if len(cells) < end:
             return None
-        # A number where the table has ended means that a cell was split or two rows ran together.
-        if len(cells) > end and is_number(cells[end]) and end not in layout.labels:
+        # Digits where the table has ended mean that a cell was split or two rows ran together.
+        if len(cells) > end and end not in layout.labels and _is_nearly_a_number(cells[end]):
             return None
         y = math.nan if is_gap(cells[self.y]) else layout.dialect.number(cells[self.y])
         x = 0.0 if self.x is None else layout.dialect.number(cells[self.x])
@@ -126,7 +125,7 @@ class Reader:
         cells, dialect = split(line, self.separator), self.layout.dialect
         columns = [self.y] if self.x is None else [self.x, self.y]
         used = [cells[i] if i < len(cells) else "" for i in columns]
-        nearly = is_gap(used[0]) or bool(_NEARLY_A_NUMBER.fullmatch(used[0]))
+        nearly = is_gap(used[0]) or _is_nearly_a_number(used[0])
         nearly = nearly or (self.x is not None and any(map(is_number, used[0].split())))
         numbers = [word for word in re.split(r"[\s,;|]+", line.strip()) if is_number(word)]
         starts_row = len(numbers) > 1 and line.strip().startswith(numbers[0])
@@ -147,3 +146,9 @@ class Reader:
         else:
             trouble = f"does not fit the table; {_RANGE}"
         raise ValueError(f"line {number}: {quoted(line)} {trouble}")
+
+
+def _is_nearly_a_number(cell: str) -> bool:
+    """Whether a cell is mostly digits, or the stars or hashes of a number too wide to print."""
+    digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
+    return digits >= max(letters, 1) or (len(cell) > 2 and not cell.strip("*#"))
