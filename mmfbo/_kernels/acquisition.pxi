@@ -1,0 +1,207 @@
+# The acquisition α = max_t mu_d - kappa Σ_t weight_t sigma_d, and its gradient, where
+#
+#     mu_d = mu_h² + sigma_h²,    sigma_d² = 2 sigma_h⁴ + 4 mu_h² sigma_h².
+#
+# Many designs go across the vector lanes. One design with its gradient puts the evaluations, then
+# the grid, across them. The padding of the grid has zero mean, variance and weight.
+
+
+cdef void reduce_panel(
+    const Process* p, const double* mean, const double* left, double kappa, double* out
+) noexcept nogil:
+    """Set α (PANEL,) from a panel of a block, a tile of the grid at a time."""
+    cdef idx t, i, ldt = padded(p.T)
+    cdef vec mu[2 * ROWS]
+    cdef vec var[2 * ROWS]
+    cdef vec worst[2]
+    cdef vec spread[2]
+    cdef vec mu_d
+    for i in range(2):
+        worst[i] = spread[i] = splat(0)
+    for t from 0 <= t < p.T by ROWS:
+        tile(mu, p.basis + t, 1, ldt, mean, BLOCK, p.M)
+        tile(var, p.spread + t, 1, ldt, left, BLOCK, p.G)
+        for i in range(2 * ROWS):
+            mu[i] = mu[i] + p.offset[t + i // 2]
+            mu_d = mu[i] * mu[i] + var[i]
+            worst[i % 2] = vmax(worst[i % 2], mu_d)
+            if kappa != 0:
+                spread[i % 2] = spread[i % 2] + p.weights[t + i // 2] * vsqrt(
+                    var[i] * (mu[i] * mu[i] + mu_d)
+                )
+    for i in range(2):
+        store(out + i * LANES, worst[i] - kappa * sqrt(2) * spread[i])
+
+
+cdef struct Point:
+    const Process* p
+    double kappa
+    double* z  # (G, d)
+    double* k  # (n,)
+    double* slope  # (G, n)
+    double* solved  # (G, n) K⁻¹ k
+    double* mean  # (M,), then ∂α/∂mean
+    double* left  # (G,)
+    double* mu  # (T,), then ∂α/∂mu_h
+    double* var  # (T,), then ∂α/∂sigma_h²
+
+
+cdef Point new_point(Arena arena, const Process* p, double kappa) except *:
+    cdef idx ld = padded(p.n), ldt = padded(p.T), ldz = padded(p.G * p.d), ldm = padded(p.M)
+    cdef Point w
+    w.p, w.kappa = p, kappa
+    w.z = arena.take(ldz + (1 + 2 * p.G) * ld + 2 * ldm + 2 * ldt)
+    w.k = w.z + ldz
+    w.slope = w.k + ld
+    w.solved = w.slope + p.G * ld
+    w.mean = w.solved + p.G * ld
+    w.left = w.mean + ldm
+    w.mu = w.left + ldm
+    w.var = w.mu + ldt
+    return w
+
+
+cdef double solve_row(const double* inverse, const double* k, double* out, idx n) noexcept nogil:
+    """Set out = K⁻¹ k and return kᵀK⁻¹k, using each row of L⁻¹ twice while it is in cache."""
+    cdef idx top, i, j, ld = padded(n)
+    cdef vec sums[ROWS]
+    cdef double v[ROWS]
+    cdef vec x
+    cdef double total = 0
+    clear(out, ld)
+    for top from 0 <= top < n by ROWS:
+        for i in range(ROWS):
+            sums[i] = splat(0)
+        for j from 0 <= j < top + ROWS by LANES:
+            x = load(k + j)
+            for i in range(ROWS):
+                sums[i] = sums[i] + x * load(inverse + (top + i) * ld + j)
+        lane_sums(v, sums)
+        for j from 0 <= j < top + ROWS by LANES:
+            x = load(out + j)
+            for i in range(ROWS):
+                x = x + v[i] * load(inverse + (top + i) * ld + j)
+            store(out + j, x)
+        total += (v[0] * v[0] + v[1] * v[1]) + (v[2] * v[2] + v[3] * v[3])
+    return total
+
+
+cdef double reduce_point(Point* w) noexcept nogil:
+    """Return α from w.mu and w.var, and overwrite them with α's derivatives."""
+    cdef const Process* p = w.p
+    cdef idx t, at = 0, ldt = padded(p.T)
+    cdef vec mu, var, sigma, share, total = splat(0), top = splat(0)
+    cdef double worst = 0, first = 0
+    # Find the vector with the largest mu_d, then the point within it.
+    for t from 0 <= t < ldt by PANEL:
+        top = load(w.mu + t) * load(w.mu + t) + load(w.var + t)
+        mu = load(w.mu + t + LANES)
+        first = lane_max(vmax(top, mu * mu + load(w.var + t + LANES)))
+        if first > worst:
+            worst, at = first, t
+    worst = -1
+    for t in range(at, at + PANEL):
+        first = w.mu[t] * w.mu[t] + w.var[t]
+        if first > worst:
+            worst, at = first, t
+    first = w.mu[at]
+    for t from 0 <= t < ldt by LANES:
+        mu = load(w.mu + t)
+        var = load(w.var + t)
+        sigma = vsqrt(var * (2.0 * var + 4.0 * mu * mu))
+        total = total + load(p.weights + t) * sigma
+        # Where the variance is zero, sigma_d has no derivative and `left` is clamped.
+        share = -2 * w.kappa * load(p.weights + t) / vmax(sigma, splat(1e-140))
+        store(w.mu + t, share * 2.0 * mu * var)
+        store(w.var + t, share * (var + mu * mu))
+    w.mu[at] += 2 * first
+    w.var[at] += 1
+    return worst - w.kappa * lane_sum(total)
+
+
+cdef double acquisition_point(void* context, const double* u, double* gradient) noexcept nogil:
+    """Return α at one design, and set its gradient (d,) by reverse accumulation."""
+    cdef Point* w = <Point*>context
+    cdef const Process* p = w.p
+    cdef idx g, i, j, m, ld = padded(p.n), ldt = padded(p.T), size = p.M // p.G
+    cdef const double* Z
+    cdef double value, through_left
+    cdef vec total
+    for g in range(p.G):
+        covariance_row(p, g, u, w.z + g * p.d, w.k, w.slope + g * ld)
+        for m in range(g * size, (g + 1) * size):
+            w.mean[m] = dot(p.alpha + m * ld, w.k, ld)
+        value = solve_row(p.inverse + g * ld * ld, w.k, w.solved + g * ld, p.n)
+        w.left[g] = max(1 + p.bias - value, 0.0)
+    combine(w.mu, p.offset, w.mean, p.basis, ldt, p.M)
+    combine(w.var, NULL, w.left, p.spread, ldt, p.G)
+    value = reduce_point(w)
+    for m in range(p.M):
+        w.mean[m] = dot(w.mu, p.basis + m * ldt, ldt)
+    clear(gradient, p.d)
+    for g in range(p.G):
+        through_left = -2 * dot(w.var, p.spread + g * ldt, ldt) if w.left[g] > 0 else 0
+        combine(w.k, NULL, w.mean + g * size, p.alpha + g * size * ld, ld, size)
+        for i from 0 <= i < ld by LANES:
+            total = load(w.k + i) + through_left * load(w.solved + g * ld + i)
+            store(w.k + i, total * load(w.slope + g * ld + i))
+        for j in range(p.d):
+            Z = p.Z + (g * p.d + j) * ld
+            total = splat(0)
+            for i from 0 <= i < ld by LANES:
+                total = total + load(w.k + i) * (load(Z + i) - w.z[g * p.d + j])
+            gradient[j] += p.scale[g * p.d + j] * lane_sum(total)
+    return value
+
+
+def acquisition(Posterior model not None, const double[:, ::1] V, double kappa, double[::1] out):
+    """Set α (C,) at designs V (C, d)."""
+    cdef const Process* p = &model.p
+    cdef idx c, start, count, C = count_candidates(p, V, out.shape[0])
+    cdef Arena arena = Arena()
+    cdef Block b = new_block(arena, p)
+    cdef double values[BLOCK]
+    with nogil:
+        for start from 0 <= start < C by BLOCK:
+            count = min(<idx>BLOCK, C - start)
+            posterior_block(p, &V[start, 0], count, &b)
+            for c from 0 <= c < count by PANEL:
+                reduce_panel(p, b.mean + c, b.left + c, kappa, values + c)
+            copy(&out[start], values, count)
+
+
+def acquisition_gradient(
+    Posterior model not None, const double[:, ::1] V, double kappa, double[:, ::1] out
+):
+    """Set out (C, 1 + d) to α and its gradient at designs V (C, d)."""
+    cdef idx c, C = count_candidates(&model.p, V, out.shape[0])
+    require(out.shape[1] == 1 + model.p.d, "a (C, 1 + d) output")
+    cdef Arena arena = Arena()
+    cdef Point w = new_point(arena, &model.p, kappa)
+    with nogil:
+        for c in range(C):
+            out[c, 0] = acquisition_point(&w, &V[c, 0], &out[c, 1])
+
+
+def descend_acquisition(
+    Posterior model not None, double[:, ::1] V, double kappa, const double[:, ::1] box,
+    idx evaluations, double gain, double[::1] out
+):
+    """Minimise α by L-BFGS from each start in V (C, d), in place, and set its values (C,).
+
+    `box` is (2, d). A descent ends when a step gains less than the share `gain` of |α|.
+    """
+    cdef idx j, c, d = model.p.d, C = count_candidates(&model.p, V, out.shape[0])
+    require(box.shape[0] == 2 and box.shape[1] == d, "a (2, d) box")
+    cdef Arena arena = Arena()
+    cdef Point w = new_point(arena, &model.p, kappa)
+    cdef double side = 0
+    for j in range(d):
+        side = max(side, box[1, j] - box[0, j])
+    cdef Descent search = Descent(
+        acquisition_point, &w, d, &box[0, 0], &box[1, 0], evaluations, 0.05 * side, 0, gain,
+        arena.take(descent_work(d)),
+    )
+    with nogil:
+        for c in range(C):
+            out[c] = descend(&search, &V[c, 0])

@@ -1,0 +1,1 @@
+from mmfbo._kernels.plain import *  # noqa: F403

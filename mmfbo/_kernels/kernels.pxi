@@ -1,0 +1,22 @@
+"""The compiled kernels. setup.py builds this one source once for each instruction set.
+
+Symbols: n designs U in d parameters; M modes with coefficients A; T grid points; G covariance
+matrices K (one a mode, or one for all), each with its factor K = L Lᵀ.
+
+Functions that Python calls check shapes, take their scratch from an `Arena` and release the GIL.
+The `noexcept nogil` functions under them allocate nothing, and work on row-major buffers whose
+rows are `padded` to whole vectors. Strided loops are written `for i from a <= i < b by step`,
+because Cython turns `range` into a C loop only when the step is a literal.
+"""
+
+include "vector.pxi"
+include "linalg.pxi"
+include "covariance.pxi"
+include "lbfgs.pxi"
+include "likelihood.pxi"
+include "modes.pxi"
+include "posterior.pxi"
+include "acquisition.pxi"
+include "quadratic.pxi"
+include "minimax.pxi"
+include "distance.pxi"

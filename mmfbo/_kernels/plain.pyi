@@ -1,0 +1,86 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mmfbo._protocol import Array, Indices
+
+lanes: int
+
+class Posterior:
+    def __init__(
+        self,
+        kind: int,
+        bias: float,
+        U: Array,
+        A: Array,
+        nugget: Array,
+        theta: Array,
+        basis: Array,
+        offset: Array,
+        weights: Array,
+    ) -> None: ...
+    def export(self, inverse: Array, alpha: Array, variance: Array) -> None: ...
+
+def solve_batch(matrices: Array, sides: Array) -> int: ...
+def lbfgs(
+    function: Callable[[list[float]], tuple[float, Sequence[Any]]],
+    x: Array,
+    low: Array,
+    high: Array,
+    evaluations: int,
+) -> float: ...
+def likelihood(
+    kind: int,
+    bias: float,
+    U: Array,
+    A: Array,
+    nugget: Array,
+    weight: Array,
+    prior: tuple[float, float, float],
+    theta: Array,
+    gradient: Array,
+) -> float: ...
+def fit_likelihood(
+    kind: int,
+    bias: float,
+    U: Array,
+    A: Array,
+    nugget: Array,
+    weight: Array,
+    prior: tuple[float, float, float],
+    theta: Array,
+    bounds: Array,
+    evaluations: int,
+    gain: float,
+    cost: Array,
+) -> None: ...
+def principal_modes(
+    R: Array,
+    offset: Array,
+    weights: Array,
+    floor: float,
+    cosine: float,
+    scores: Array,
+    functions: Array,
+    energy: Array,
+) -> tuple[int, float]: ...
+def predict_coefficients(model: Posterior, V: Array, mean: Array, variance: Array) -> None: ...
+def predict_curves(
+    model: Posterior, V: Array, squared: bool, centre: Array, width: Array
+) -> None: ...
+def acquisition(model: Posterior, V: Array, kappa: float, out: Array) -> None: ...
+def acquisition_gradient(model: Posterior, V: Array, kappa: float, out: Array) -> None: ...
+def descend_acquisition(
+    model: Posterior, V: Array, kappa: float, box: Array, evaluations: int, gain: float, out: Array
+) -> None: ...
+def minimax(
+    model: Posterior,
+    u: Array,
+    anchor: Array | None,
+    box: Array,
+    A: Array,
+    b: Array,
+    steps: int,
+    gain: float,
+) -> tuple[float, float]: ...
+def clearance(V: Array, U: Array, out: Array) -> None: ...
+def spread_out(U: Array, first: int, gap: float, rows: Indices) -> int: ...

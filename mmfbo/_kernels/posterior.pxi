@@ -1,0 +1,279 @@
+# The posterior of M coefficient processes, and of the curve that they make.
+#
+# Mode m has mean k(u)ᵀ alpha_m and variance s_m · left_g(u), where g is the mode's group and
+# left_g = 1 + bias - |L_g⁻¹ k(u)|² is the share of the prior variance that the data leave.
+# On the grid, mu_h = offset + Σ_m mean_m φ_m and sigma_h² = Σ_g left_g spread_g.
+
+cdef enum:
+    BLOCK = 4 * PANEL  # candidates that share one pass over a factor
+
+cdef struct Process:
+    int kind
+    double bias
+    idx n, d, M, G, T
+    double* scale  # (G, d) inverse length scales
+    double* Z  # (G, d, n) designs times scale
+    double* inverse  # (G, n, n) L⁻¹
+    double* alpha  # (M, n)
+    double* variance  # (M,)
+    double* basis  # (M, T)
+    double* spread  # (G, T) Σ s_m φ_m² over the group
+    double* offset  # (T,)
+    double* weights  # (T,)
+
+cdef struct Block:
+    double* z  # (d, PANEL) scaled candidates
+    double* k  # BLOCK / PANEL panels of (n, PANEL)
+    double* mean  # (M, BLOCK)
+    double* left  # (G, BLOCK)
+
+
+cdef Block new_block(Arena arena, const Process* p) except *:
+    return Block(
+        arena.take(p.d * PANEL), arena.take(padded(p.n) * BLOCK),
+        arena.take(round_up(p.M, ROWS) * BLOCK), arena.take(p.G * BLOCK),
+    )
+
+
+cdef void covariance_panel(
+    const Process* p, idx g, const double* V, idx count, double* z, double* k
+) noexcept nogil:
+    """Set k (n, PANEL) between the designs and `count` candidates V, repeating the last one."""
+    cdef idx i, j, c, ld = padded(p.n)
+    cdef const double* Z = p.Z + g * p.d * ld
+    cdef vec sums[2 * ROWS]
+    cdef vec step
+    for c in range(PANEL):
+        for j in range(p.d):
+            z[j * PANEL + c] = V[min(c, count - 1) * p.d + j] * p.scale[g * p.d + j]
+    for i from 0 <= i < p.n by ROWS:
+        for c in range(2 * ROWS):
+            sums[c] = splat(0)
+        for j in range(p.d):
+            for c in range(2 * ROWS):
+                step = load(z + j * PANEL + c % 2 * LANES) - Z[j * ld + i + c // 2]
+                sums[c] = sums[c] + step * step
+        for c in range(2 * ROWS):
+            store(k + i * PANEL + c * LANES, sums[c])
+    correlate(p.kind, k, NULL, p.n * PANEL)
+    if p.bias != 0:
+        for i from 0 <= i < p.n * PANEL by LANES:
+            store(k + i, load(k + i) + p.bias)
+
+
+cdef void panel_means(const Process* p, idx g, const double* k, double* mean) noexcept nogil:
+    """Set group g's rows of mean (M, BLOCK) from one panel k."""
+    cdef idx i, m, ld = padded(p.n)
+    cdef vec t[2 * ROWS]
+    if p.G == 1:
+        for m from 0 <= m < p.M by ROWS:
+            tile(t, p.alpha + m * ld, ld, 1, k, PANEL, p.n)
+            for i in range(2 * ROWS):
+                store(mean + (m + i // 2) * BLOCK + i % 2 * LANES, t[i])
+        return
+    for m in range(2 * ROWS):
+        t[m] = splat(0)
+    for i from 0 <= i < p.n by ROWS:
+        for m in range(2 * ROWS):
+            t[m] = t[m] + p.alpha[g * ld + i + m // 2] * load(k + i * PANEL + m * LANES)
+    store(mean + g * BLOCK, t[0] + t[2] + t[4] + t[6])
+    store(mean + g * BLOCK + LANES, t[1] + t[3] + t[5] + t[7])
+
+
+cdef void posterior_block(const Process* p, const double* V, idx count, Block* b) noexcept nogil:
+    """Set b.mean and b.left for up to BLOCK candidates V, one a vector lane.
+
+    No lane reads another, so a candidate's bits do not depend on its neighbours.
+    """
+    cdef idx g, c, i, r, ld = padded(p.n)
+    cdef vec t[2 * ROWS]
+    cdef vec low, high
+    cdef double* left
+    for g in range(p.G):
+        left = b.left + g * BLOCK
+        for c from 0 <= c < count by PANEL:
+            covariance_panel(p, g, V + c * p.d, count - c, b.z, b.k + c * ld)
+            panel_means(p, g, b.k + c * ld, b.mean + c)
+        for c in range(BLOCK):
+            left[c] = 1 + p.bias
+        for i from 0 <= i < p.n by ROWS:
+            for c from 0 <= c < count by PANEL:
+                tile(t, p.inverse + (g * ld + i) * ld, ld, 1, b.k + c * ld, PANEL, i + ROWS)
+                low = load(left + c)
+                high = load(left + c + LANES)
+                for r in range(ROWS):
+                    low = low - t[2 * r] * t[2 * r]
+                    high = high - t[2 * r + 1] * t[2 * r + 1]
+                store(left + c, low)
+                store(left + c + LANES, high)
+        for c from 0 <= c < BLOCK by LANES:
+            store(left + c, vmax(load(left + c), splat(0)))
+
+
+cdef void covariance_row(
+    const Process* p, idx g, const double* u, double* z, double* k, double* slope
+) noexcept nogil:
+    """For one design u, set its scaled copy z (d,), and k and -k'(r) / r, each (n,)."""
+    cdef idx j, ld = padded(p.n)
+    for j in range(p.d):
+        z[j] = u[j] * p.scale[g * p.d + j]
+    squared_distances(k, z, 1, p.Z + g * p.d * ld, ld, p.d, ld)
+    correlate(p.kind, k, slope, ld)
+    if p.bias != 0:
+        for j from 0 <= j < ld by LANES:
+            store(k + j, load(k + j) + p.bias)
+
+
+cdef idx condition(
+    Process* p, const double* U, const double[:, ::1] A, const double[:, ::1] theta,
+    const double* nugget, double* K, double* side, double* variance
+) noexcept nogil:
+    """Factor each group's K and solve for its modes. Returns 0, or g + 1 if K_g is singular."""
+    cdef idx g, i, j, m, ld = padded(p.n), size = p.M // p.G, ldm = padded(p.M // p.G)
+    for g in range(p.G):
+        for j in range(p.d):
+            p.scale[g * p.d + j] = exp(-theta[g, j])
+        if factor_covariance(
+            K, NULL, p.Z + g * p.d * ld, p.kind, p.bias, U, &theta[g, 0], nugget, p.n, p.d
+        ):
+            return g + 1
+        for i in range(p.n):
+            copy(side + i * ldm, &A[i, g * size], size)
+        solve_modes(side, variance, K, p.n, size)
+        invert_factor(K, p.n, ld, p.inverse + g * ld * ld)
+        for m in range(size):
+            p.variance[g * size + m] = variance[m]
+            for i in range(p.n):
+                p.alpha[(g * size + m) * ld + i] = side[i * ldm + m]
+    return 0
+
+
+cdef void set_spread(Process* p) noexcept nogil:
+    cdef idx m, t, ldt = padded(p.T)
+    cdef double* row
+    cdef vec phi
+    for m in range(p.M):
+        row = p.spread + (m if p.G > 1 else 0) * ldt
+        for t from 0 <= t < ldt by LANES:
+            phi = load(p.basis + m * ldt + t)
+            store(row + t, load(row + t) + p.variance[m] * phi * phi)
+
+
+@cython.final
+@cython.auto_pickle(False)
+cdef class Posterior:
+    """Processes conditioned on designs U (n, d) and coefficients A (n, M). It never changes.
+
+    theta is (M, d + 1), or (1, d + 1) for one K that all modes share; basis is (M, T). Raises
+    ArithmeticError if a K is not positive definite.
+    """
+
+    cdef Process p
+    cdef Arena arena
+
+    def __cinit__(
+        self, int kind, double bias, const double[:, ::1] U, const double[:, ::1] A,
+        const double[::1] nugget, const double[:, ::1] theta, const double[:, ::1] basis,
+        const double[::1] offset, const double[::1] weights
+    ):
+        cdef Process* p = &self.p
+        p.kind, p.bias = kind, bias
+        p.n, p.d, p.M, p.G, p.T = U.shape[0], U.shape[1], A.shape[1], theta.shape[0], basis.shape[1]
+        require(p.n > 0 and p.d > 0 and p.M > 0 and p.T > 0, "a design, a mode and a grid point")
+        require(A.shape[0] == nugget.shape[0] == p.n, "coefficients and a nugget for each design")
+        require(p.G in (1, p.M) and theta.shape[1] == p.d + 1, "theta for one mode or for each")
+        require(basis.shape[0] == p.M, "a basis function for each mode")
+        require(offset.shape[0] == weights.shape[0] == p.T, "an offset and a weight a grid point")
+        cdef idx failed, ld = padded(p.n), ldt = padded(p.T)
+        cdef Arena keep = Arena(), scratch = Arena()
+        self.arena = keep
+        p.scale, p.Z = keep.take(p.G * p.d), keep.take(p.G * p.d * ld)
+        p.inverse, p.alpha = keep.take(p.G * ld * ld), keep.take(round_up(p.M, ROWS) * ld)
+        p.variance, p.basis, p.spread = keep.take(p.M), keep.rows(basis), keep.take(p.G * ldt)
+        p.offset, p.weights = keep.take(ldt), keep.take(ldt)
+        cdef double* columns = scratch.columns(U)
+        cdef double* K = scratch.take(ld * ld)
+        cdef double* side = scratch.take(ld * padded(p.M // p.G))
+        cdef double* variance = scratch.take(padded(p.M))
+        with nogil:
+            copy(p.offset, &offset[0], p.T)
+            copy(p.weights, &weights[0], p.T)
+            failed = condition(p, columns, A, theta, &nugget[0], K, side, variance)
+            set_spread(p)
+        if failed:
+            raise ArithmeticError(f"covariance matrix {failed - 1} is not positive definite")
+
+    def export(self, double[:, :, ::1] inverse, double[:, ::1] alpha, double[::1] variance):
+        """Set L⁻¹ (G, n, n), K⁻¹ a (M, n) and the modes' prior variances (M,)."""
+        cdef const Process* p = &self.p
+        require(inverse.shape[1] == inverse.shape[2] == alpha.shape[1] == p.n, "n columns")
+        require(inverse.shape[0] == p.G, "G factors")
+        require(alpha.shape[0] == variance.shape[0] == p.M, "M modes")
+        cdef idx g, i, ld = padded(p.n)
+        for g in range(p.G):
+            for i in range(p.n):
+                copy(&inverse[g, i, 0], p.inverse + (g * ld + i) * ld, p.n)
+        for i in range(p.M):
+            copy(&alpha[i, 0], p.alpha + i * ld, p.n)
+        copy(&variance[0], p.variance, p.M)
+
+
+cdef idx count_candidates(const Process* p, const double[:, ::1] V, idx outputs) except -1:
+    require(V.shape[1] == p.d and V.shape[0] == outputs, "designs (C, d) and C outputs")
+    return V.shape[0]
+
+
+def predict_coefficients(
+    Posterior model not None, const double[:, ::1] V, double[:, ::1] mean, double[:, ::1] variance
+):
+    """Set the mean and variance (C, M) of the coefficients at designs V (C, d)."""
+    cdef const Process* p = &model.p
+    cdef idx c, m, start, count, C = count_candidates(p, V, mean.shape[0])
+    require(variance.shape[0] == C and mean.shape[1] == variance.shape[1] == p.M, "(C, M) outputs")
+    cdef Arena arena = Arena()
+    cdef Block b = new_block(arena, p)
+    with nogil:
+        for start from 0 <= start < C by BLOCK:
+            count = min(<idx>BLOCK, C - start)
+            posterior_block(p, &V[start, 0], count, &b)
+            for c in range(count):
+                for m in range(p.M):
+                    mean[start + c, m] = b.mean[m * BLOCK + c]
+                    variance[start + c, m] = p.variance[m] * b.left[m % p.G * BLOCK + c]
+
+
+def predict_curves(
+    Posterior model not None, const double[:, ::1] V, bint squared,
+    double[:, ::1] centre, double[:, ::1] width
+):
+    """Set mu_h and sigma_h (C, T) at designs V (C, d), or mu_d and sigma_d if `squared`."""
+    cdef const Process* p = &model.p
+    cdef idx c, m, t, start, count, C = count_candidates(p, V, centre.shape[0])
+    require(width.shape[0] == C and centre.shape[1] == width.shape[1] == p.T, "(C, T) outputs")
+    cdef idx ldt = padded(p.T)
+    cdef Arena arena = Arena()
+    cdef Block b = new_block(arena, p)
+    cdef double* column = arena.take(p.M)
+    cdef double* mu = arena.take(ldt)
+    cdef double* var = arena.take(ldt)
+    cdef vec mu2, v
+    with nogil:
+        for start from 0 <= start < C by BLOCK:
+            count = min(<idx>BLOCK, C - start)
+            posterior_block(p, &V[start, 0], count, &b)
+            for c in range(count):
+                for m in range(p.M):
+                    column[m] = b.mean[m * BLOCK + c]
+                combine(mu, p.offset, column, p.basis, ldt, p.M)
+                for m in range(p.G):
+                    column[m] = b.left[m * BLOCK + c]
+                combine(var, NULL, column, p.spread, ldt, p.G)
+                for t from 0 <= t < ldt by LANES:
+                    v = load(var + t)
+                    if squared:
+                        mu2 = load(mu + t) * load(mu + t)
+                        store(mu + t, mu2 + v)
+                        v = v * (2.0 * v + 4.0 * mu2)
+                    store(var + t, vsqrt(v))
+                copy(&centre[start + c, 0], mu, p.T)
+                copy(&width[start + c, 0], var, p.T)

@@ -1,0 +1,161 @@
+# Vector arithmetic and scratch memory.
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt  # no-cython-lint
+from libc.string cimport memcpy, memset
+
+ctypedef Py_ssize_t idx
+
+cdef extern from "simd.h" nogil:
+    enum:
+        LANES
+    # Cython is told that a vector is a double, so that it lets the operators through to C.
+    ctypedef double vec
+    vec load(const double* p)
+    void store(double* p, vec v)
+    vec splat(double x)
+    vec vsqrt(vec a)
+    vec vmax(vec a, vec b)
+    double lane_sum(vec a)
+    void lane_sums(double* out, const vec* a)
+    double lane_max(vec a)
+    vec add_exponent(vec a, vec rounded)
+    void* allocate_aligned(size_t size)
+    void free_aligned(void* p)
+
+cdef enum:
+    ROWS = 4  # A register tile is ROWS by PANEL.
+    PANEL = 2 * LANES
+    MOST_BUFFERS = 40
+
+
+cdef inline idx round_up(idx count, idx unit) noexcept nogil:
+    return (count + unit - 1) // unit * unit
+
+
+cdef inline idx padded(idx count) noexcept nogil:
+    """Round up to whole tiles, in either direction."""
+    return round_up(round_up(count, ROWS), PANEL)
+
+
+cdef inline void copy(double* to, const double* source, idx count) noexcept nogil:
+    memcpy(to, source, count * sizeof(double))
+
+
+cdef inline void clear(double* x, idx count) noexcept nogil:
+    memset(x, 0, count * sizeof(double))
+
+
+cdef inline double clip(double x, double low, double high) noexcept nogil:
+    return min(max(x, low), high)
+
+
+cdef inline double dot(const double* x, const double* y, idx count) noexcept nogil:
+    cdef vec even = splat(0), odd = splat(0)
+    cdef idx i, whole = count // PANEL * PANEL
+    for i from 0 <= i < whole by PANEL:
+        even = even + load(x + i) * load(y + i)
+        odd = odd + load(x + i + LANES) * load(y + i + LANES)
+    cdef double total = lane_sum(even + odd)
+    for i in range(whole, count):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline void axpy(double a, const double* x, double* y, idx count) noexcept nogil:
+    """Add a x to y."""
+    cdef idx i, whole = count // LANES * LANES
+    for i from 0 <= i < whole by LANES:
+        store(y + i, load(y + i) + a * load(x + i))
+    for i in range(whole, count):
+        y[i] += a * x[i]
+
+
+cdef inline void rotate(double* x, double* y, double c, double s, idx count) noexcept nogil:
+    """Replace (x, y) with (c x + s y, c y - s x); `count` is padded."""
+    cdef idx i
+    cdef vec a, b
+    for i from 0 <= i < count by LANES:
+        a = load(x + i)
+        b = load(y + i)
+        store(x + i, c * a + s * b)
+        store(y + i, c * b - s * a)
+
+
+cdef inline double largest_magnitude(const double* x, idx count) noexcept nogil:
+    """Return max |x|; `count` is padded."""
+    cdef vec above = splat(0), below = splat(0)
+    cdef idx i
+    for i from 0 <= i < count by LANES:
+        above = vmax(above, load(x + i))
+        below = vmax(below, -load(x + i))
+    return lane_max(vmax(above, below))
+
+
+cdef inline vec decay(vec x) noexcept nogil:
+    """Return exp(-x) for x >= 0, floored at exp(-100) to keep products from going subnormal."""
+    x = vmax(-x, splat(-100))
+    # Adding 1.5 · 2⁵² rounds x / ln 2 to an integer k and leaves it in the lowest bits.
+    cdef vec rounded = x * 1.4426950408889634 + 6755399441055744.0
+    cdef vec k = rounded - 6755399441055744.0
+    cdef vec r = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10
+    cdef vec r2 = r * r
+    cdef vec r4 = r2 * r2
+    # Taylor's series to degree 12, in three independent chains to hide the latency.
+    cdef vec low = r + r2 * (1.0 / 2 + r * (1.0 / 6))
+    cdef vec mid = 1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040))
+    cdef vec high = 1.0 / 40320 + r * (1.0 / 362880) + r2 * (
+        1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600)
+    )
+    return add_exponent(1.0 + (low + r4 * (mid + r4 * high)), rounded)
+
+
+cdef int require(bint condition, str what) except -1:
+    if not condition:
+        raise ValueError(f"a kernel needs {what}")
+    return 0
+
+
+@cython.final
+@cython.internal
+@cython.auto_pickle(False)
+cdef class Arena:
+    """Zeroed, aligned buffers that are freed together."""
+
+    cdef void* buffers[MOST_BUFFERS]
+    cdef int used
+
+    cdef double* take(self, idx count) except NULL:
+        cdef void* buffer = NULL
+        if self.used < MOST_BUFFERS:
+            buffer = allocate_aligned(max(count, 1) * sizeof(double))
+        if buffer == NULL:
+            raise MemoryError(f"no room for {count} numbers")
+        self.buffers[self.used] = buffer
+        self.used += 1
+        clear(<double*>buffer, count)
+        return <double*>buffer
+
+    cdef double* rows(self, const double[:, ::1] matrix) except NULL:
+        """Return a copy of `matrix` with both sides padded."""
+        cdef idx i, ld = padded(matrix.shape[1])
+        cdef double* out = self.take(round_up(matrix.shape[0], ROWS) * ld)
+        for i in range(matrix.shape[0]):
+            copy(out + i * ld, &matrix[i, 0], matrix.shape[1])
+        return out
+
+    cdef double* columns(self, const double[:, ::1] matrix) except NULL:
+        """Return the transpose of `matrix`, with padded rows."""
+        cdef idx i, j, ld = padded(matrix.shape[0])
+        cdef double* out = self.take(matrix.shape[1] * ld)
+        for i in range(matrix.shape[0]):
+            for j in range(matrix.shape[1]):
+                out[j * ld + i] = matrix[i, j]
+        return out
+
+    def __dealloc__(self):
+        for i in range(self.used):
+            free_aligned(self.buffers[i])
+
+
+lanes = LANES

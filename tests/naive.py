@@ -1,0 +1,84 @@
+"""Plain NumPy versions of the kernels, written straight from the equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+def correlation(kind, U, V, lengths):
+    r = np.linalg.norm((U[:, None] - V) / lengths, axis=2)
+    if kind == 0:
+        return (1 + np.sqrt(5) * r + 5 * r**2 / 3) * np.exp(-np.sqrt(5) * r)
+    if kind == 1:
+        return (1 + np.sqrt(3) * r) * np.exp(-np.sqrt(3) * r)
+    if kind == 2:
+        return np.exp(-(r**2) / 2)
+    return 1 / np.sqrt(1 + r**2)
+
+
+def covariance(kind, bias, U, nugget, theta):
+    return correlation(kind, U, U, np.exp(theta[:-1])) + bias + np.diag(np.exp(theta[-1]) + nugget)
+
+
+def likelihood(kind, bias, U, A, nugget, weight, prior, theta):
+    K = covariance(kind, bias, U, nugget, theta)
+    variance = np.sum(A * np.linalg.solve(K, A), axis=0) / len(U)
+    cost = weight @ (len(U) * np.log(variance) + np.linalg.slogdet(K)[1])
+    centre, common, each = prior
+    mean = theta[:-1].mean()
+    return (cost + common * (mean - centre) ** 2 + each * np.sum((theta[:-1] - mean) ** 2)) / 2
+
+
+@dataclass
+class Posterior:
+    kind: int
+    bias: float
+    U: np.ndarray
+    A: np.ndarray
+    nugget: np.ndarray
+    theta: np.ndarray
+    basis: np.ndarray
+    offset: np.ndarray
+    weights: np.ndarray
+
+    def compiled(self, native):
+        return native.Posterior(*vars(self).values())
+
+    def coefficients(self, V):
+        mean, variance = np.empty((2, len(V), self.A.shape[1]))
+        for m, a in enumerate(self.A.T):
+            theta = self.theta[m % len(self.theta)]
+            K = covariance(self.kind, self.bias, self.U, self.nugget, theta)
+            k = correlation(self.kind, self.U, V, np.exp(theta[:-1])) + self.bias
+            alpha = np.linalg.solve(K, a)
+            left = 1 + self.bias - np.sum(k * np.linalg.solve(K, k), axis=0)
+            mean[:, m], variance[:, m] = alpha @ k, left * (a @ alpha) / len(a)
+        return mean, variance
+
+    def curves(self, V):
+        mean, variance = self.coefficients(V)
+        return self.offset + mean @ self.basis, np.sqrt(variance @ self.basis**2)
+
+    def deviation(self, V):
+        mu, sigma = self.curves(V)
+        return mu**2 + sigma**2, np.sqrt(2 * sigma**4 + 4 * mu**2 * sigma**2)
+
+    def acquisition(self, V, kappa):
+        mu_d, sigma_d = self.deviation(V)
+        return mu_d.max(axis=1) - kappa * sigma_d @ self.weights
+
+
+def random_posterior(rng, n, d, M, T, *, kind=0, shared=False):
+    """Smooth coefficients on a cosine basis, with hyperparameters of a usual size."""
+    U = rng.random((n, d))
+    A = np.sin(U @ rng.normal(size=(d, M)) * 2 + rng.random(M)) / np.arange(1, M + 1)
+    G = 1 if shared else M
+    theta = np.log(np.c_[rng.uniform(0.4, 1.5, (G, d)), rng.uniform(1e-5, 1e-3, G)])
+    basis = np.cos(np.pi * np.arange(M)[:, None] * np.linspace(0, 1, T))
+    offset = 0.3 * np.sin(7 * np.linspace(0, 1, T) + rng.random())
+    weights = rng.dirichlet(np.ones(T))
+    return Posterior(kind, 0.5 * shared, U, A, 1e-4 * rng.random(n), theta, basis, offset, weights)
+
+
+def central_difference(function, x, step=1e-5):
+    return np.array([function(x + h) - function(x - h) for h in step * np.eye(len(x))]) / (2 * step)
