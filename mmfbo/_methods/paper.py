@@ -1,0 +1,144 @@
+"""MM-FBO as Ahadi, Marzban, Adibi and Paynabar print it (their Algorithm 1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mmfbo._basis import Mercer, mercer_basis
+from mmfbo._fit import KERNELS
+from mmfbo._methods.candidates import Screen, incumbent, lowest_acquisition, scatter
+from mmfbo._methods.options import check_choice, check_count, check_number
+from mmfbo._model import Model
+from mmfbo._protocol import Answer, Array, Axis, Domain, Evidence, Mask
+
+TREND = 1
+SOBOL_POOL = 256
+LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
+PROGRESS = 0.99  # A step makes progress if it takes the best g below this share of itself.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """Options of ``method="paper"``: a fixed Mercer basis, and one Gaussian process a mode.
+
+    Parameters
+    ----------
+    tau : float
+        The basis has the fewest modes that explain this share of the grid kernel's variance.
+    kernel, grid_kernel : {"matern52", "matern32", "squared_exponential"}
+        The covariance between designs, and along the grid.
+    grid_length : float
+        The grid kernel's length scale, as a share of the grid's span.
+    kappa, kappa_decay, kappa_min : float
+        The weight of exploration starts at `kappa`, and is multiplied by `kappa_decay` at each
+        step down to `kappa_min`.
+    kappa_boost : float
+        The weight for one step, after `patience` steps without progress.
+    patience : int
+    exploit_every : int
+        Every so many steps the weight is 0. With 0, it never is.
+    min_distance : float
+        A new design keeps this far from all earlier ones, in the unit cube.
+    """
+
+    name: ClassVar[str] = "paper"
+
+    tau: float = 0.99
+    kernel: str = "matern52"
+    grid_kernel: str = "squared_exponential"
+    grid_length: float = 0.1
+    kappa: float = 1.0
+    kappa_decay: float = 0.85
+    kappa_min: float = 0.1
+    kappa_boost: float = 2.0
+    patience: int = 6
+    exploit_every: int = 4
+    min_distance: float = 1e-3
+
+    def __post_init__(self) -> None:
+        check_choice(self, "kernel", KERNELS)
+        check_choice(self, "grid_kernel", KERNELS)
+        for name in ("tau", "kappa_decay", "min_distance"):
+            check_number(self, name, positive=True, most=1.0)
+        check_number(self, "grid_length", positive=True)
+        for name in ("kappa", "kappa_min", "kappa_boost"):
+            check_number(self, name)
+        check_count(self, "patience", least=1)
+        check_count(self, "exploit_every", least=0)
+
+    def start(self, domain: Domain, axis: Axis) -> PaperSearch:
+        return PaperSearch(self, domain, axis)
+
+
+@cache
+def sobol_pool(d: int) -> Array:
+    from scipy.stats import qmc  # Importing scipy.stats takes longer than all the rest.
+
+    return qmc.Sobol(d, scramble=False).random(SOBOL_POOL)
+
+
+class PaperSearch:
+    """One run: refit, weigh exploration, minimise α."""
+
+    def __init__(self, options: Paper, domain: Domain, axis: Axis) -> None:
+        self.options, self.domain, self.axis = options, domain, axis
+        self.state: dict[str, Any] = {"step": 0, "best": None, "since": 0, "hyper": None}
+
+    @cached_property
+    def basis(self) -> Mercer:
+        options = self.options
+        return mercer_basis(self.axis, options.grid_kernel, options.grid_length, options.tau)
+
+    def model(self, evidence: Evidence) -> Model:
+        best = evidence.g.argsort(kind="stable")[:TREND]
+        expansion = self.basis.expand(evidence.R, self.axis.weights, best)
+        start = self.state["hyper"]
+        if np.shape(start) != (len(self.basis.functions), self.domain.d + 1):
+            start = None
+        return Model.independent(
+            evidence.U, expansion, self.axis.weights, self.options.kernel, start
+        )
+
+    def next_kappa(self, evidence: Evidence) -> float:
+        """Advance the schedule: large at first, then smaller, and raised when progress stops."""
+        options, state = self.options, self.state
+        best, told = float(evidence.g[incumbent(evidence)]), len(evidence.g) + len(evidence.failed)
+        if state["best"] is None or best < PROGRESS * state["best"]:
+            state.update(best=best, since=told)
+        state["step"] += 1
+        if told - state["since"] >= options.patience:
+            state["since"] = told
+            return options.kappa_boost
+        if options.exploit_every and state["step"] % options.exploit_every == 0:
+            return 0.0
+        decayed = options.kappa * options.kappa_decay ** (state["step"] - 1)
+        return max(decayed, min(options.kappa_min, options.kappa))
+
+    def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
+        options, domain = self.options, self.domain
+        model = self.model(evidence)
+        self.state["hyper"] = model.hyper.tolist()
+        kappa = self.next_kappa(evidence)
+        if len(evidence.pending):
+            # With little weight on exploration, a batch would pile up on one design.
+            model, kappa = model.believing(evidence.pending), max(kappa, options.kappa)
+        near = scatter(domain, evidence.U[incumbent(evidence)], LOCAL_WIDTHS, rng)
+        pool = np.concatenate([(sobol_pool(domain.d) + rng.random(domain.d)) % 1, near])
+        pending_gap = max(options.min_distance, 0.02)
+        for gaps in ((options.min_distance, pending_gap), (1e-12, 1e-12)):
+            screen = Screen(domain, evidence, *gaps)
+            u = lowest_acquisition(
+                model, kappa, pool, screen, rng, starts=6, evaluations=40, gain=1e-4
+            )
+            if u is not None:
+                return u
+        return None
+
+    def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
+        worst = np.where(allowed, self.model(evidence).acquisition(evidence.U, 0.0), np.inf)
+        row = int(worst.argmin())
+        return Answer(row, float(worst[row]), noisy=False)
