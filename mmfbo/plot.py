@@ -25,7 +25,12 @@ _MOST_MARKERS = 1500
 
 
 def curve(
-    result: Result, *, name: str | None = None, band: str = "auto", ax: Axes | None = None
+    result: Result,
+    *,
+    name: str | None = None,
+    band: str = "auto",
+    difference: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the best curve against the target, with its band and its worst point.
 
@@ -39,6 +44,8 @@ def curve(
     band : {"auto", "tolerance", "worst"}, optional
         Shade the tolerance around the target, or the narrowest band of that shape that holds the
         curve. "auto" takes the tolerance unless it is 1 throughout, as it is when none was given.
+    difference : bool, optional
+        Subtract the target, to show a close match or a narrow band.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -59,6 +66,8 @@ def curve(
     part = result.segments[name]
     grid, target, best = result.grid[part], result.target[part], result.curve[part]
     counts, error = counts[part], error[part]
+    if difference:
+        target, best = np.zeros(len(grid)), np.where(counts, best - target, np.nan)
     tolerance = np.where(counts, result.tolerance[part], np.nan)
 
     ax = _axes(ax)
@@ -73,7 +82,7 @@ def curve(
     ax.plot(grid, target, color="0.2", linestyle="--", linewidth=1.2, label="target", zorder=3)
     if np.isfinite(best).any():
         # A point between two gaps has no line to show it.
-        marker = "." if np.isnan(best).any() or len(best) < 20 else None
+        marker = "." if np.isnan(best[counts]).any() or len(best) < 20 else None
         ax.plot(grid, best, color="C0", linewidth=2, marker=marker, label="best curve")
     if error.max() >= 0:
         at = error.argmax()
@@ -82,7 +91,7 @@ def curve(
     if _is_geometric(grid):
         ax.set_xscale("log")
     ax.set_xlabel("grid")
-    ax.set_ylabel(name, parse_math=False)
+    ax.set_ylabel(f"{name} − target" if difference else name, parse_math=False)
     ax.legend(fontsize="small")
     return ax
 
@@ -139,7 +148,8 @@ def leave_one_out(model: Surrogate, *, points: slice | None = None, ax: Axes | N
     """Draw each evaluation's curve, as predicted from the others, against the observed one.
 
     The bars span two standard deviations. The legend gives the share of all points that they
-    cover, which is about 95% for a well-calibrated model. At most 1,500 points are drawn.
+    cover, which is about 95% for a well-calibrated model. Ignored points are left out, and at most
+    1,500 are drawn.
 
     Parameters
     ----------
@@ -157,7 +167,10 @@ def leave_one_out(model: Surrogate, *, points: slice | None = None, ax: Axes | N
         raise TypeError(
             f"model must be a Surrogate, such as optimizer.surrogate, not {type(model).__name__}"
         )
-    table = [array[:, points or slice(None)].ravel() for array in model.leave_one_out()]
+    columns = np.intersect1d(
+        np.arange(model._target.size)[points or slice(None)], model._target.active
+    )
+    table = [array[:, columns].ravel() for array in model.leave_one_out()]
     known = np.isfinite(table[0]) & np.isfinite(table[1]) & np.isfinite(table[2])
     observed, mean, std = (array[known] for array in table)
     ax = _axes(ax)

@@ -46,6 +46,12 @@ def test_without_a_tolerance_the_band_just_holds_the_curve(ax):
     assert_allclose(band.get_extents().intervaly, [-0.25, 1.25])
 
 
+def test_the_difference_is_drawn_about_zero(ax):
+    plot.curve(told([T * 1.25]).result(), difference=True, ax=ax)
+    assert_allclose(drawn(ax, "best curve").get_ydata(), T / 4)
+    assert_allclose(drawn(ax, "worst point").get_xydata(), [[1, 0.25]])
+
+
 def test_of_several_curves_the_worst_is_the_default(ax):
     grid = {"u": T, "$v^$": np.geomspace(1, 1e3, 11)}
     result = told([{"u": T, "$v^$": T + 1}], dict.fromkeys(grid, T), grid).result()

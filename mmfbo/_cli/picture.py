@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import sys
 from pathlib import Path
-
-import numpy as np
 
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.ledger import view
@@ -38,17 +37,20 @@ def _plot(args: argparse.Namespace) -> int:
     result = optimizer.result()
     if not result.nfev:
         raise ValueError("there is nothing to plot yet; use `mmfbo run`, or `ask` and `tell`")
-    checked = bool(np.isfinite(result.g).sum() >= 3)
-    rows = len(result.segments)
-    figure = Figure(figsize=(15 if checked else 11, 4 * rows), layout="constrained")
-    cells = figure.add_gridspec(rows, 2 + checked, width_ratios=[1.4, 1, 1][: 2 + checked])
-    for row, (name, part) in enumerate(result.segments.items()):
+    checked = len(optimizer._campaign.history.rows) >= 3
+    each = 3 if checked else 2
+    columns = 2 if len(result.segments) == 1 else each
+    rows, last = divmod(each * len(result.segments), columns)
+    figure = Figure(figsize=(6 * columns, 4 * (rows + 1)), layout="constrained")
+    cells = figure.add_gridspec(rows + 1, columns)
+    panels = (figure.add_subplot(cells[i]) for i in itertools.count())
+    for name, part in result.segments.items():
         band = "tolerance" if config and config.curves[name].banded else "auto"
-        plot.curve(result, name=name, band=band, ax=figure.add_subplot(cells[row, 0]))
+        for difference in (False, True):
+            plot.curve(result, name=name, band=band, difference=difference, ax=next(panels))
         if checked:
-            ax = figure.add_subplot(cells[row, 1])
-            plot.leave_one_out(optimizer.surrogate, points=part, ax=ax)
-    plot.convergence(result, ax=figure.add_subplot(cells[:, -1]))
+            plot.leave_one_out(optimizer.surrogate, points=part, ax=next(panels))
+    plot.convergence(result, ax=figure.add_subplot(cells[rows, last:]))
     with replacing(path) as file:
         figure.savefig(file, format=kind, dpi=120)
     print(f"wrote {path}", file=sys.stderr)

@@ -22,6 +22,7 @@ _BINARY = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"\x93NUMPY": "a NumPy array; write it with numpy.savetxt",
+    b"SQLite format 3": "a database, such as a checkpoint; name a text file instead",
     b"%PDF-": "a PDF document; export the data as CSV",
     b"{\\rtf": "rich text; save it as plain text",
 }
