@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mmfbo import _store
+from mmfbo import __version__, _store
 from mmfbo._campaign import Campaign
 from mmfbo._checks import require_room
 from mmfbo._constraints import split
@@ -193,6 +193,7 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
     for index in range(stored, len(history)):
         store.append(index, history.X[index], history.Y[index], history.notes[index])
     state = {
+        "mmfbo": __version__,
         "run": run,
         "revision": campaign.revision,
         "problem": digest,
@@ -217,8 +218,9 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     campaign.pending = tuple(x for x in pending if space.place(x)[1])
     campaign.rng.bit_generator.state = state["rng"]
     campaign.revision = state["revision"]
-    # What the method remembers holds only for the problem that it was learnt on.
-    if state["problem"] == digest:
+    # What the method remembers holds only for the problem and the code that it was learnt with.
+    same_code = state["mmfbo"] == __version__ and set(state["search"]) >= set(campaign.search.state)
+    if state["problem"] == digest and same_code:
         campaign.search.state = state["search"]
         campaign.plan = tuple(state["plan"])
 
