@@ -14,7 +14,8 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks.heldout import PROBLEMS as HELD_OUT
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, Shortened
+from mmfbo._methods import resolve
 from mmfbo.experiments import Results, study
 from mmfbo.experiments._methods import NAMES, Own
 from mmfbo.experiments._tables import label, markdown
@@ -91,7 +92,9 @@ def regret(bench: Bench) -> str:
 
 
 def botorch(bench: Bench) -> str:
-    results = bench.study(ATTAINABLE, bench.beside("botorch"), bench.args.botorch_seeds)
+    # Its steps take seconds, and those past this point cannot move the third digit of its AUOC.
+    methods = {"botorch": Shortened(PEERS["botorch"].module, enough=1e-6), **bench.beside()}
+    results = bench.study(ATTAINABLE, methods, bench.args.botorch_seeds)
     auoc = medians(results.auoc, results)
     paired = [gmean(results.auoc(p, bench.ours) / results.auoc(p, "botorch")) for p in ATTAINABLE]
     rows = [
@@ -141,7 +144,8 @@ def batch(bench: Bench) -> str:
     size, epsilon = 4, 1e-3
     single = bench.study(ATTAINABLE, bench.beside())
     # A larger budget, since it is rounds that are compared and a round costs four evaluations.
-    batched = bench.study(ATTAINABLE, {f"{bench.ours}-batch": Own(bench.ours, size)}, budget=100)
+    method = Own(resolve(bench.ours), size)
+    batched = bench.study(ATTAINABLE, {f"{bench.ours}-batch": method}, budget=100)
 
     def rounds(problem: str, method: str) -> np.ndarray:
         return np.ceil(batched.time_to_threshold(problem, method, epsilon) / size)

@@ -44,3 +44,5 @@ def test_a_problem_and_a_method_from_the_users_module(tmp_path, monkeypatch, cap
     assert "| line    | 1.00 (1) |" in capsys.readouterr().out
     with pytest.raises(ValueError, match="cannot load 'own_study:absent'"):
         command("--problems", "own_study:absent")
+    with pytest.raises(ValueError, match="own_study:middle is a function"):
+        command("--problems", "own_study:middle")

@@ -30,6 +30,21 @@ class Peer:
         return importlib.import_module(f"{__name__}.{self.module}").run(trial)
 
 
+@dataclass(frozen=True)
+class Shortened(Peer):
+    """A slow peer that stops at the share `enough` of the starting g.
+
+    Where the target is attainable, this adds less than `enough` to its AUOC. Its final regret
+    then says nothing of the peer.
+    """
+
+    enough: float
+
+    def __call__(self, trial: Trial) -> ArrayLike | None:
+        self.prepare()
+        return importlib.import_module(f"{__name__}.{self.module}").run(trial, self.enough)
+
+
 PEERS = {
     "dfols": Peer("least_squares"),
     "manifold": Peer("manifold_sampling"),

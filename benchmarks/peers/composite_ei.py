@@ -24,13 +24,14 @@ SAMPLES = 64
 RESTARTS = 4
 
 
-def run(trial: Trial) -> None:
-    """Spend the budget."""
+def run(trial: Trial, enough: float = 0.0) -> None:
+    """Spend the budget, or stop once g is the share `enough` of its starting value."""
+    goal = enough * trial.g.min()
     torch.set_num_threads(1)
     torch.manual_seed(trial.seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        while trial.remaining:
+        while trial.remaining and trial.g.min() > goal:
             trial.evaluate(_propose(trial))
 
 

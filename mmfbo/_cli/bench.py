@@ -57,8 +57,12 @@ def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) 
 def run(args: argparse.Namespace) -> int:
     """Run the study, print its tables and write its report."""
     from mmfbo.experiments import study
+    from mmfbo.problems import Problem
 
     problems = [_imported(name) for name in args.problems]
+    for name, problem in zip(args.problems, problems, strict=True):
+        if ":" in name and not isinstance(problem, Problem):
+            raise ValueError(f"{name} is a {type(problem).__name__}; name a mmfbo.problems.Problem")
     methods = {name.rpartition(":")[2]: _imported(name) for name in args.methods}
     if len(methods) < len(args.methods):
         raise ValueError(f"--methods {' '.join(args.methods)} repeats a name; give each its own")

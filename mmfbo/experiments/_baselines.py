@@ -30,7 +30,8 @@ class SpaceFilling:
 class ExpectedImprovement:
     """A GP on a power of g, refitted at each step, with expected improvement.
 
-    `power` 1 models g itself, 0.5 the worst deviation, and 0 its logarithm.
+    `power` 1 models g itself, 0.5 the worst deviation, and 0 its logarithm, which has the least
+    AUOC over the paper's problems.
     """
 
     power: float = 0.0
