@@ -31,9 +31,13 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         # With any other compiler or processor the wider builds are plain too, and never chosen.
         if self.compiler.compiler_type != "msvc":
-            x86 = sysconfig.get_platform().endswith(("x86_64", "amd64", "universal2"))
+            platform = sysconfig.get_platform()
+            x86 = platform.endswith(("x86_64", "amd64", "universal2"))
             for extension in self.extensions:
                 wide = INSTRUCTIONS[extension.name.rpartition(".")[2]] if x86 else []
+                if platform.endswith("universal2"):
+                    # The same command compiles for ARM, which refuses these flags.
+                    wide = [word for flag in wide for word in ("-Xarch_x86_64", flag)]
                 extension.extra_compile_args = (SANITISED if CHECKED else TUNED) + wide
                 extension.extra_link_args = ["-fsanitize=address"] if CHECKED else []
         super().build_extensions()

@@ -1,0 +1,78 @@
+# Each target sets up what it needs in a virtual environment. See docs/development.md.
+
+PYTHON ?= python3
+VENV ?= .venv
+TESTS ?= tests
+JOBS ?= auto
+
+BIN := $(abspath $(VENV))/bin
+PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
+KERNELS := $(wildcard $(addprefix mmfbo/_kernels/*.,pyx pxi h))
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+SANITIZED := build/sanitize
+
+.PHONY: help build demo test lint bench-check speed install-check sanitize clean
+.PRECIOUS: $(VENV)/.needs-%
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s %s\n", $$1, $$2}'
+
+build: $(VENV)/.built ## compile the kernels in place
+
+demo: build ## match a mass-spring-damper to a target
+	@"$(BIN)/mmfbo" demo
+
+test: build $(VENV)/.needs-test ## run the tests
+	$(ONE_THREAD) "$(BIN)/python" -m pytest -q -n $(JOBS) $(TESTS)
+
+lint: $(VENV)/.needs-core $(VENV)/.needs-plot $(VENV)/.needs-lint ## run the linters and the type checker
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/cython-lint" $(filter %.pyx %.pxi,$(KERNELS))
+	"$(BIN)/mypy"
+
+bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
+	$(ONE_THREAD) "$(BIN)/python" -m pytest -q --benchmark-disable benchmarks
+	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.speed --smoke
+	test -f ~/.asv-machine.json || "$(BIN)/asv" machine --yes
+	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr
+
+speed: build $(VENV)/.needs-test ## print the speed table, beside the peers that are installed
+	"$(BIN)/python" -m benchmarks.speed
+
+install-check: $(VENV)/.needs-test ## run the demo from an sdist's wheel and from a git URL
+	"$(BIN)/python" .ci/install_check.py $(ROUTES)
+
+# Python itself is not built with the sanitizer, so its runtime is preloaded, and with it the C++
+# library whose exceptions it intercepts. Python frees little at exit, so leaks are not sought.
+sanitize: $(VENV)/.needs-core $(VENV)/.needs-build $(VENV)/.needs-test ## test a bounds-checked build under AddressSanitizer
+	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
+	tar -c --exclude='*.so' --exclude=__pycache__ .ci benchmarks docs examples mmfbo tests \
+		LICENSE Makefile MANIFEST.in README.md asv.conf.json pyproject.toml setup.py \
+		| tar -x -C $(SANITIZED)
+	cd $(SANITIZED) && MMFBO_CHECKED=1 "$(BIN)/python" setup.py --quiet build_ext --inplace
+	cd $(SANITIZED) && $(ONE_THREAD) PYTHONPATH="$$PWD" \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+		"$(BIN)/python" -m pytest -q -n $(JOBS) --capture=sys $(TESTS)
+
+clean: ## remove what was built, but keep the environment
+	rm -rf build dist mmfbo.egg-info mmfbo/_kernels/*.so $(VENV)/.built
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "mmfbo needs Python 3.11 or later; name one, as in: make PYTHON=python3.12 demo"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+# Not `pip install -e .[extra]`, which would compile the kernels again for each extra.
+$(VENV)/.needs-%: pyproject.toml $(VENV)/.created
+	@echo "Installing the $* requirements"
+	@"$(BIN)/python" .ci/requirements.py $* > $@.txt
+	@$(PIP) install -r $@.txt
+	@mv $@.txt $@ && touch $@
+
+$(VENV)/.built: setup.py $(KERNELS) $(VENV)/.needs-core
+	@echo "Compiling the kernels, which takes about a minute"
+	@$(PIP) install --no-deps --editable .
+	@touch $@
