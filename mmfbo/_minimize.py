@@ -57,8 +57,8 @@ def minimize(
     grid, tolerance, weights, constraints, n_init, method, rng : optional
         As for `Optimizer`.
     goal : float, optional
-        Stop once the answer has ``g <= goal``: under noise, by the model's estimate. With
-        `tolerance`, 1 means that the whole curve is inside its band.
+        Stop once the answer has ``g <= goal``: by the model's estimate, if the method finds the
+        curves noisy. With `tolerance`, 1 means that the whole curve is inside its band.
     callback : callable, optional
         Gets the `Result` so far after each evaluation. It may raise StopIteration to end the run.
     catch : exception class or tuple of them, optional
