@@ -9,6 +9,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mmfbo import _kernels  # noqa: F401  (an unbuilt checkout says so at once)
 from mmfbo._campaign import SpaceExhausted
 from mmfbo._minimize import minimize
 from mmfbo._optimizer import Optimizer
