@@ -11,7 +11,7 @@ KERNELS := $(wildcard $(addprefix mmfbo/_kernels/*.,pyx pxi h))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SANITIZED := build/sanitize
 
-.PHONY: help build demo test lint bench-check speed install-check sanitize clean
+.PHONY: help build demo test lint bench-check peers speed install-check sanitize clean
 .PRECIOUS: $(VENV)/.needs-%
 
 help:
@@ -28,7 +28,7 @@ test: build $(VENV)/.needs-test ## run the tests
 lint: $(VENV)/.needs-core $(VENV)/.needs-plot $(VENV)/.needs-lint ## run the linters and the type checker
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	"$(BIN)/cython-lint" $(filter %.pyx %.pxi,$(KERNELS))
+	PATH="$(BIN):$$PATH" cython-lint $(filter %.pyx %.pxi,$(KERNELS))
 	"$(BIN)/mypy"
 
 bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
@@ -36,6 +36,8 @@ bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
 	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.speed --smoke
 	test -f ~/.asv-machine.json || "$(BIN)/asv" machine --yes
 	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr
+
+peers: $(VENV)/.needs-peers ## install the optimisers that the benchmarks compare with
 
 speed: build $(VENV)/.needs-test ## print the speed table, beside the peers that are installed
 	"$(BIN)/python" -m benchmarks.speed

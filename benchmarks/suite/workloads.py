@@ -1,0 +1,91 @@
+"""The models and runs that every speed benchmark shares."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+
+import mmfbo
+from mmfbo._basis import mercer_basis
+from mmfbo._protocol import Array
+from mmfbo._target import Target
+
+EIGHT = ("msd", "sir", "lv", "heat", "vpi", "coat", "split", "rat")
+SIZES = {"small": (60, 4, 10), "wide": (128, 14, 20), "long": (500, 4, 10)}  # n, d, M
+T = 201
+
+
+def table(n: int, d: int, points: int = T) -> tuple[Array, Array]:
+    """Return designs (n, d) in the unit cube, and wavy curves (n, points) that depend on all d."""
+    rng = np.random.default_rng(0)
+    X, t = rng.random((n, d)), np.linspace(0, 1, points)
+    phases = X @ rng.normal(size=(d, 24)) * 3 / np.sqrt(d)
+    return X, (np.sin(phases) / np.arange(1, 25)) @ np.cos(np.pi * np.outer(np.arange(24), t))
+
+
+def surrogate(size: str) -> mmfbo.Surrogate:
+    """Fit the paper's model, with one Matérn 5/2 kernel a mode, at one of `SIZES`."""
+    n, d, M = SIZES[size]
+    spectrum = mercer_basis(Target(np.zeros(T)).axis, "squared_exponential", 1 / M, 1.0).eigenvalues
+    method = mmfbo.Paper(grid_length=1 / M, tau=float(spectrum[:M].sum() - spectrum[M - 1] / 2))
+    model = mmfbo.Surrogate.fit(*table(n, d), 0.0, bounds=[(0, 1)] * d, method=method)
+    assert model.n_modes == M
+    return model
+
+
+def candidates(size: str, count: int) -> Array:
+    return np.random.default_rng(1).random((count, SIZES[size][1]))
+
+
+def operations(size: str, count: int) -> int:
+    """Count the floating-point operations of α at `count` candidates, with a kernel a mode."""
+    n, d, M = SIZES[size]
+    return count * (M * (n * n + n * (3 * d + 32)) + T * (4 * M + 10))
+
+
+class Ringing:
+    """A damped oscillation in three parameters, cheap on a grid of any length."""
+
+    def __init__(self, points: int) -> None:
+        self.bounds = [(0.1, 1.0), (1.0, 3.0), (0.5, 1.5)]
+        self.grid = np.linspace(0, 6, points)
+        self.target = self(np.array([0.35, 1.7, 1.1]))
+
+    def __call__(self, x: Array) -> Array:
+        return x[2] * np.exp(-x[0] * self.grid) * np.cos(x[1] * self.grid)
+
+
+def started(problem: Any, method: str, n: int = 0, seed: int = 0) -> mmfbo.Optimizer:
+    """Return an optimiser that has been told `n` random designs, by default 2d + 2."""
+    low, high = np.transpose(problem.bounds)
+    X = np.random.default_rng(seed).uniform(low, high, (n or 2 * len(low) + 2, len(low)))
+    optimizer = mmfbo.Optimizer(
+        problem.bounds, problem.target, grid=problem.grid, method=method, rng=seed
+    )
+    for x in X:
+        optimizer.tell(x, problem(x))
+    return optimizer
+
+
+def step_times(optimizer: mmfbo.Optimizer, problem: Any, steps: int) -> Array:
+    """Take steps, and return the seconds (steps,) of each ask and tell, without the simulator's."""
+    seconds = np.empty(steps)
+    for step in range(steps):
+        start = time.perf_counter()
+        x = optimizer.ask()
+        asked = time.perf_counter()
+        y = problem(x)
+        simulated = time.perf_counter()
+        optimizer.tell(x, y)
+        seconds[step] = time.perf_counter() - simulated + asked - start
+    return seconds
+
+
+def long_grid_run(method: str, points: int = 250_000) -> None:
+    """Reach 100 evaluations. Memory peaks in the last steps, so the others are told at once."""
+    problem = Ringing(points)
+    optimizer = started(problem, method, 88)
+    step_times(optimizer, problem, 12)
+    optimizer.result()
