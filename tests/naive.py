@@ -11,9 +11,7 @@ def correlation(kind, U, V, lengths):
         return (1 + np.sqrt(5) * r + 5 * r**2 / 3) * np.exp(-np.sqrt(5) * r)
     if kind == 1:
         return (1 + np.sqrt(3) * r) * np.exp(-np.sqrt(3) * r)
-    if kind == 2:
-        return np.exp(-(r**2) / 2)
-    return 1 / np.sqrt(1 + r**2)
+    return np.exp(-(r**2) / 2)
 
 
 def covariance(kind, bias, U, nugget, theta):
@@ -63,9 +61,9 @@ class Posterior:
         mu, sigma = self.curves(V)
         return mu**2 + sigma**2, np.sqrt(2 * sigma**4 + 4 * mu**2 * sigma**2)
 
-    def acquisition(self, V, kappa):
+    def acquisition(self, V, kappa, blend=0.0):
         mu_d, sigma_d = self.deviation(V)
-        return mu_d.max(axis=1) - kappa * sigma_d @ self.weights
+        return mu_d.max(axis=1) + (blend * mu_d - kappa * sigma_d) @ self.weights
 
 
 def random_posterior(rng, n, d, M, T, *, kind=0, shared=False):

@@ -66,7 +66,7 @@ def model():
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("kind", range(4))
+@pytest.mark.parametrize("kind", range(3))
 @pytest.mark.parametrize(
     ("n", "d", "M", "T"), [(1, 1, 1, 1), (8, 2, 3, 16), (13, 5, 9, 7), (60, 4, 10, 201)]
 )

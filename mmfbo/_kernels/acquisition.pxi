@@ -2,12 +2,16 @@
 #
 #     mu_d = mu_h² + sigma_h²,    sigma_d² = 2 sigma_h⁴ + 4 mu_h² sigma_h².
 #
+# With `blend`, that multiple of Σ_t weight_t mu_d is added, so that every grid point guides the
+# search and not the worst alone.
+#
 # Many designs go across the vector lanes. One design with its gradient puts the evaluations, then
 # the grid, across them. The padding of the grid has zero mean, variance and weight.
 
 
 cdef void reduce_panel(
-    const Process* p, const double* mean, const double* left, double kappa, double* out
+    const Process* p, const double* mean, const double* left, double kappa, double blend,
+    double* out
 ) noexcept nogil:
     """Set α (PANEL,) from a panel of a block, a tile of the grid at a time."""
     cdef idx t, i, ldt = padded(p.T)
@@ -25,17 +29,17 @@ cdef void reduce_panel(
             mu[i] = mu[i] + p.offset[t + i // 2]
             mu_d = mu[i] * mu[i] + var[i]
             worst[i % 2] = vmax(worst[i % 2], mu_d)
-            if kappa != 0:
-                spread[i % 2] = spread[i % 2] + p.weights[t + i // 2] * vsqrt(
-                    var[i] * (mu[i] * mu[i] + mu_d)
+            if kappa != 0 or blend != 0:
+                spread[i % 2] = spread[i % 2] + p.weights[t + i // 2] * (
+                    blend * mu_d - kappa * sqrt(2) * vsqrt(var[i] * (mu[i] * mu[i] + mu_d))
                 )
     for i in range(2):
-        store(out + i * LANES, worst[i] - kappa * sqrt(2) * spread[i])
+        store(out + i * LANES, worst[i] + spread[i])
 
 
 cdef struct Point:
     const Process* p
-    double kappa
+    double kappa, blend
     double* z  # (G, d)
     double* k  # (n,)
     double* slope  # (G, n)
@@ -46,10 +50,10 @@ cdef struct Point:
     double* var  # (T,), then ∂α/∂sigma_h²
 
 
-cdef Point new_point(Arena arena, const Process* p, double kappa) except *:
+cdef Point new_point(Arena arena, const Process* p, double kappa, double blend) except *:
     cdef idx ld = padded(p.n), ldt = padded(p.T), ldz = padded(p.G * p.d), ldm = padded(p.M)
     cdef Point w
-    w.p, w.kappa = p, kappa
+    w.p, w.kappa, w.blend = p, kappa, blend
     w.z = arena.take(ldz + (1 + 2 * p.G) * ld + 2 * ldm + 2 * ldt)
     w.k = w.z + ldz
     w.slope = w.k + ld
@@ -109,14 +113,14 @@ cdef double reduce_point(Point* w) noexcept nogil:
         mu = load(w.mu + t)
         var = load(w.var + t)
         sigma = vsqrt(var * (2.0 * var + 4.0 * mu * mu))
-        total = total + load(p.weights + t) * sigma
+        total = total + load(p.weights + t) * (w.blend * (mu * mu + var) - w.kappa * sigma)
         # Where the variance is zero, sigma_d has no derivative and `left` is clamped.
         share = -2 * w.kappa * load(p.weights + t) / vmax(sigma, splat(1e-140))
-        store(w.mu + t, share * 2.0 * mu * var)
-        store(w.var + t, share * (var + mu * mu))
+        store(w.mu + t, 2.0 * mu * (share * var + w.blend * load(p.weights + t)))
+        store(w.var + t, share * (var + mu * mu) + w.blend * load(p.weights + t))
     w.mu[at] += 2 * first
     w.var[at] += 1
-    return worst - w.kappa * lane_sum(total)
+    return worst + lane_sum(total)
 
 
 cdef double acquisition_point(void* context, const double* u, double* gradient) noexcept nogil:
@@ -154,7 +158,10 @@ cdef double acquisition_point(void* context, const double* u, double* gradient) 
     return value
 
 
-def acquisition(Posterior model not None, const double[:, ::1] V, double kappa, double[::1] out):
+def acquisition(
+    Posterior model not None, const double[:, ::1] V, double kappa, double[::1] out,
+    double blend=0
+):
     """Set α (C,) at designs V (C, d)."""
     cdef const Process* p = &model.p
     cdef idx c, start, count, C = count_candidates(p, V, out.shape[0])
@@ -166,18 +173,19 @@ def acquisition(Posterior model not None, const double[:, ::1] V, double kappa, 
             count = min(<idx>BLOCK, C - start)
             posterior_block(p, &V[start, 0], count, &b)
             for c from 0 <= c < count by PANEL:
-                reduce_panel(p, b.mean + c, b.left + c, kappa, values + c)
+                reduce_panel(p, b.mean + c, b.left + c, kappa, blend, values + c)
             copy(&out[start], values, count)
 
 
 def acquisition_gradient(
-    Posterior model not None, const double[:, ::1] V, double kappa, double[:, ::1] out
+    Posterior model not None, const double[:, ::1] V, double kappa, double[:, ::1] out,
+    double blend=0
 ):
     """Set out (C, 1 + d) to α and its gradient at designs V (C, d)."""
     cdef idx c, C = count_candidates(&model.p, V, out.shape[0])
     require(out.shape[1] == 1 + model.p.d, "a (C, 1 + d) output")
     cdef Arena arena = Arena()
-    cdef Point w = new_point(arena, &model.p, kappa)
+    cdef Point w = new_point(arena, &model.p, kappa, blend)
     with nogil:
         for c in range(C):
             out[c, 0] = acquisition_point(&w, &V[c, 0], &out[c, 1])
@@ -185,7 +193,7 @@ def acquisition_gradient(
 
 def descend_acquisition(
     Posterior model not None, double[:, ::1] V, double kappa, const double[:, ::1] box,
-    idx evaluations, double gain, double[::1] out
+    idx evaluations, double gain, double[::1] out, double blend=0
 ):
     """Minimise α by L-BFGS from each start in V (C, d), in place, and set its values (C,).
 
@@ -194,7 +202,7 @@ def descend_acquisition(
     cdef idx j, c, d = model.p.d, C = count_candidates(&model.p, V, out.shape[0])
     require(box.shape[0] == 2 and box.shape[1] == d, "a (2, d) box")
     cdef Arena arena = Arena()
-    cdef Point w = new_point(arena, &model.p, kappa)
+    cdef Point w = new_point(arena, &model.p, kappa, blend)
     cdef double side = 0
     for j in range(d):
         side = max(side, box[1, j] - box[0, j])

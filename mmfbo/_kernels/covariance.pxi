@@ -4,7 +4,6 @@ cdef enum:
     MATERN52 = 0
     MATERN32 = 1
     SQUARED_EXPONENTIAL = 2
-    RATIONAL = 3
 
 
 cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogil:
@@ -16,13 +15,6 @@ cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogi
             store(x + i, decay(0.5 * load(x + i)))
         if slope != NULL:
             copy(slope, x, count)
-        return
-    if kind == RATIONAL:
-        for i from 0 <= i < count by LANES:
-            e = splat(1) / vsqrt(1.0 + load(x + i))
-            store(x + i, e)
-            if slope != NULL:
-                store(slope + i, e * e * e)
         return
     # The roots get a pass of their own: a shorter chain lets the processor overlap more of them.
     cdef double order = 5 if kind == MATERN52 else 3
@@ -48,8 +40,6 @@ cdef inline double bend(int kind, double r2, double slope) noexcept nogil:
         return 5 * slope / (1 + sqrt(5 * r2))
     if kind == MATERN32:
         return slope * sqrt(3 / max(r2, 1e-30))
-    if kind == RATIONAL:
-        return 3 * slope / (1 + r2)
     return slope
 
 

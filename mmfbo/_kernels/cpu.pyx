@@ -16,4 +16,5 @@ cdef extern from *:
 
 def supported():
     """Return the names of the builds that can run here, fastest first."""
-    return ["avx512"] * HAS_AVX512 + ["avx2"] * HAS_AVX2 + ["plain"]
+    builds = {"avx512": HAS_AVX512, "avx2": HAS_AVX2, "plain": True}
+    return [name for name, usable in builds.items() if usable]

@@ -25,7 +25,7 @@ from mmfbo._kernels.jit_vector import (
 from mmfbo._numba import compiled
 from mmfbo._protocol import Array, Indices, Mask
 
-MATERN52, MATERN32, SQUARED_EXPONENTIAL, RATIONAL = range(4)
+MATERN52, MATERN32, SQUARED_EXPONENTIAL = range(3)
 ROWS = 4  # rows of a factor that share one pass over k
 
 
@@ -144,11 +144,6 @@ def correlate(kind: int, bias: float, k: Array, slope: Array, start: int) -> Non
             e = decay(0.5 * load(k, i))
             store(k, i, e + bias)
             store(slope, start + i, e)
-    elif kind == RATIONAL:
-        for i in range(0, len(k), LANES):
-            e = 1.0 / vsqrt(1.0 + load(k, i))
-            store(k, i, e + bias)
-            store(slope, start + i, e * e * e)
     else:
         order, square, flat = (5.0, 1 / 3, 5 / 3) if kind == MATERN52 else (3.0, 0.0, 3.0)
         # The roots get a pass of their own, so that the processor can overlap more of them.

@@ -67,10 +67,19 @@ def predict_coefficients(model: Posterior, V: Array, mean: Array, variance: Arra
 def predict_curves(
     model: Posterior, V: Array, squared: bool, centre: Array, width: Array
 ) -> None: ...
-def acquisition(model: Posterior, V: Array, kappa: float, out: Array) -> None: ...
-def acquisition_gradient(model: Posterior, V: Array, kappa: float, out: Array) -> None: ...
+def acquisition(model: Posterior, V: Array, kappa: float, out: Array, blend: float = 0) -> None: ...
+def acquisition_gradient(
+    model: Posterior, V: Array, kappa: float, out: Array, blend: float = 0
+) -> None: ...
 def descend_acquisition(
-    model: Posterior, V: Array, kappa: float, box: Array, evaluations: int, gain: float, out: Array
+    model: Posterior,
+    V: Array,
+    kappa: float,
+    box: Array,
+    evaluations: int,
+    gain: float,
+    out: Array,
+    blend: float = 0,
 ) -> None: ...
 def minimax(
     model: Posterior,

@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteK
 NO_PRIOR = (0.0, 0.0, 0.0)
 
 
-@pytest.mark.parametrize("kind", range(4))
+@pytest.mark.parametrize("kind", range(3))
 @pytest.mark.parametrize(("n", "d", "M"), [(1, 1, 1), (3, 2, 2), (8, 1, 1), (13, 5, 9), (37, 3, 4)])
 def test_cost_and_gradient(native, kind, n, d, M):
     rng = np.random.default_rng(n)

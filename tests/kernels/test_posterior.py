@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 @given(
     sizes=st.tuples(st.integers(1, 41), st.integers(1, 6), st.integers(1, 11), st.integers(1, 37)),
     count=st.integers(1, 70),
-    kind=st.integers(0, 3),
+    kind=st.integers(0, 2),
     shared=st.booleans(),
     kappa=st.sampled_from([0.0, 0.7]),
+    blend=st.sampled_from([0.0, 2.5]),
 )
-def test_every_output_agrees_with_numpy(native, sizes, count, kind, shared, kappa):
+def test_every_output_agrees_with_numpy(native, sizes, count, kind, shared, kappa, blend):
     rng = np.random.default_rng(count)
     _, d, M, T = sizes
     p = naive.random_posterior(rng, *sizes, kind=kind, shared=shared)
@@ -27,22 +28,22 @@ def test_every_output_agrees_with_numpy(native, sizes, count, kind, shared, kapp
         native.predict_curves(posterior, V, squared, *out)
         assert_allclose(out, expected, atol=1e-7)
     values, both = np.empty(count), np.empty((count, 1 + d))
-    native.acquisition(posterior, V, kappa, values)
-    native.acquisition_gradient(posterior, V, kappa, both)
-    assert_allclose(values, p.acquisition(V, kappa), atol=1e-7)
+    native.acquisition(posterior, V, kappa, values, blend)
+    native.acquisition_gradient(posterior, V, kappa, both, blend)
+    assert_allclose(values, p.acquisition(V, kappa, blend), atol=1e-7)
     assert_allclose(both[:, 0], values, atol=1e-9)
 
 
 @pytest.mark.parametrize("shared", [False, True])
-@pytest.mark.parametrize("kind", range(4))
-@pytest.mark.parametrize("kappa", [0.0, 1.3])
-def test_gradient_matches_finite_differences(native, kind, shared, kappa):
+@pytest.mark.parametrize("kind", range(3))
+@pytest.mark.parametrize(("kappa", "blend"), [(0.0, 0.0), (1.3, 0.0), (0.6, 2.5)])
+def test_gradient_matches_finite_differences(native, kind, shared, kappa, blend):
     rng = np.random.default_rng(kind)
     p = naive.random_posterior(rng, 19, 3, 5, 23, kind=kind, shared=shared)
     V, out = rng.random((4, 3)), np.empty((4, 4))
-    native.acquisition_gradient(p.compiled(native), V, kappa, out)
+    native.acquisition_gradient(p.compiled(native), V, kappa, out, blend)
     for v, row in zip(V, out, strict=True):
-        expected = naive.central_difference(lambda x: p.acquisition(x[None], kappa)[0], v)
+        expected = naive.central_difference(lambda x: p.acquisition(x[None], kappa, blend)[0], v)
         assert_allclose(row[1:], expected, rtol=1e-4, atol=1e-5)
 
 

@@ -54,7 +54,7 @@ def epigraph(curve, u, box, A, b):
 def test_minimax_ends_where_slsqp_cannot_improve(native, seed):
     rng = np.random.default_rng(seed)
     d = 1 + seed % 5
-    p = naive.random_posterior(rng, 23, d, 6, 29, kind=seed % 4, shared=seed % 3 > 0)
+    p = naive.random_posterior(rng, 23, d, 6, 29, kind=seed % 3, shared=seed % 4 > 0)
     u, box = np.full(d, 0.4), np.repeat([[0.1], [0.9]], d, axis=1)
     A = rng.normal(size=(2 * (seed % 2), d))
     b = A @ u + 0.05
