@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfbo._kernels import native
-from mmfbo._protocol import Array
+from mmfbo._protocol import Array, Indices
 
 KERNELS = {"matern52": 0, "matern32": 1, "squared_exponential": 2}
 
@@ -21,8 +21,7 @@ Hyper = Array
 NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
 SHARED_WEIGHT = 4.0  # Together, modes that share a kernel count as this many independent samples.
-PRIOR = (1.0, 1.0)
-SLACK = 0.0
+PRECISIONS = (3.0, 2.5)  # of the prior on the mean log length scale, and on each about that mean
 
 
 class Covariance(NamedTuple):
@@ -39,6 +38,11 @@ def limits(d: int, shortest: float, longest: float, least_noise: float, most_noi
     return np.log([[shortest] * d + [least_noise], [longest] * d + [most_noise]])
 
 
+def fitted_rows(n: int) -> Indices:
+    """Return which of n evaluations enter the likelihood."""
+    return np.linspace(0, n - 1, min(n, MOST_FITTED)).round().astype(np.intp)
+
+
 def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None) -> Hyper:
     """Fit length scales and noise to each column of A (n, M), from `start` if there is one.
 
@@ -47,8 +51,7 @@ def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None)
     """
     (n, d), M = U.shape, A.shape[1]
     if n > MOST_FITTED:
-        rows = np.linspace(0, n - 1, MOST_FITTED).round().astype(np.intp)
-        U, A = U[rows], A[rows]
+        U, A = U[fitted_rows(n)], A[fitted_rows(n)]
     bounds = limits(d, 0.05, 10 * sqrt(d), 1e-8, 1.0)
     nugget, weight = np.zeros(len(U)), np.ones(1)
 
@@ -86,7 +89,7 @@ def fit_shared(
     d, noise = U.shape[1], start[0, -1]
     bounds = np.array([[centre - 4] * d + [noise], [centre + 5] * d + [noise]])
     theta, (kind, bias, nugget) = start.copy(), covariance
-    prior = (centre, *PRIOR)
+    prior = (centre, *PRECISIONS)
     native.fit_likelihood(
         kind, bias, U, A, nugget, weight, prior, theta, bounds, evaluations, 0.05, np.empty(1)
     )
@@ -94,13 +97,13 @@ def fit_shared(
 
 
 def fit_noisy(U: Array, A: Array, covariance: Covariance, shared: Hyper) -> Hyper:
-    """Give each column of A (n, M) a noise, and length scales near the `shared` ones, of its own.
+    """Give each column of A (n, M) the `shared` length scales, and a noise of its own.
 
     Noise is a far larger share of a weak mode than of a strong one, so they cannot share a matrix.
     """
     M, lengths = A.shape[1], shared[0, :-1]
     theta = np.tile(np.append(lengths, log(1e-3)), (M, 1))
-    bounds = np.array([[*(lengths - SLACK), log(1e-10)], [*(lengths + SLACK), log(10)]])
+    bounds = np.array([[*lengths, log(1e-10)], [*lengths, log(10)]])
     kind, bias, nugget = covariance
     native.fit_likelihood(
         kind, bias, U, A, nugget, np.ones(1), NO_PRIOR, theta, bounds, 15, 0.05, np.empty(M)

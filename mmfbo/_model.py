@@ -75,18 +75,18 @@ class Model:
         native.predict_curves(self.posterior, V, squared, centre, width)
         return centre, width
 
-    def acquisition(self, V: Array, kappa: float) -> Array:
-        """Return α, (C,)."""
+    def acquisition(self, V: Array, kappa: float, blend: float = 0.0) -> Array:
+        """Return α, (C,), plus `blend` times the weighted mean of mu_d."""
         values = np.empty(len(V))
-        native.acquisition(self.posterior, V, kappa, values)
+        native.acquisition(self.posterior, V, kappa, values, blend)
         return values
 
     def descend(
-        self, V: Array, kappa: float, box: Array, evaluations: int, gain: float
+        self, V: Array, kappa: float, box: Array, evaluations: int, gain: float, blend: float = 0.0
     ) -> tuple[Array, Array]:
         """Minimise α from each start within the (2, d) box; return the designs and their α."""
         V, values = V.copy(), np.empty(len(V))
-        native.descend_acquisition(self.posterior, V, kappa, box, evaluations, gain, values)
+        native.descend_acquisition(self.posterior, V, kappa, box, evaluations, gain, values, blend)
         return V, values
 
     def factors(self) -> tuple[Array, Array, Array]:

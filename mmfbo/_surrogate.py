@@ -14,7 +14,8 @@ from mmfbo._checks import memory_limit, real_array, whole_number
 from mmfbo._history import History
 from mmfbo._kernels import native
 from mmfbo._methods import resolve
-from mmfbo._protocol import Array, Search
+from mmfbo._model import Model
+from mmfbo._protocol import Array, Indices, Search
 from mmfbo._space import Space
 from mmfbo._target import Target
 
@@ -95,6 +96,9 @@ class Surrogate:
 
     _space: Space
     _target: Target
+    _model: Model
+    _told: Array
+    _rows: Indices
     n_modes: int
     explained_variance: float
     truncation_error: float
@@ -215,9 +219,12 @@ class Surrogate:
         Returns
         -------
         observed, mean, std : (n, T) ndarray
-            `std` includes the fitted noise of the modes.
+            `std` includes the fitted noise of the modes, and what the basis misses.
         """
-        return (self._told[self._rows], *self._curves(*self._model.leave_one_out()))
+        observed, (offset, functions) = self._told[self._rows], self._basis
+        mean, std = self._curves(*self._model.leave_one_out())
+        missed = np.nan_to_num(observed - offset - self._model.expansion.scores @ functions)
+        return observed, mean, np.hypot(std, np.sqrt(np.mean(missed**2, axis=0)))
 
     @cached_property
     def _basis(self) -> tuple[Array, Array]:

@@ -19,9 +19,15 @@ def unit_box(d: int) -> Array:
 
 def clearance(V: Array, U: Array) -> Array:
     """Return each candidate's distance from the nearest of U."""
-    distances = np.empty(len(V))
-    native.clearance(V, U, distances)
-    return distances
+    nearest = np.empty(len(V))
+    native.clearance(V, U, nearest)
+    return nearest
+
+
+def distances(U: Array, u: Array) -> Array:
+    """Return each design's distance from u."""
+    steps = U - u
+    return np.sqrt(np.einsum("ij,ij->i", steps, steps))
 
 
 def incumbent(evidence: Evidence) -> int:
@@ -87,6 +93,7 @@ def lowest_acquisition(
     starts: int,
     evaluations: int,
     gain: float,
+    blend: float = 0.0,
 ) -> Array | None:
     """Descend from the best designs of the pool, and return the best that passes the screen."""
     domain = screen.domain
@@ -97,20 +104,20 @@ def lowest_acquisition(
         pool = np.concatenate([pool, inside[screen.passes(inside)]])
     if not len(pool):
         return None
-    values = model.acquisition(pool, kappa)
+    values = model.acquisition(pool, kappa, blend)
     best = values.argsort(kind="stable")[:starts]
     pool, values = pool[best], values[best]
-    ends, end_values = model.descend(pool, kappa, unit_box(domain.d), evaluations, gain)
+    ends, end_values = model.descend(pool, kappa, unit_box(domain.d), evaluations, gain, blend)
     integers = domain.spacing > 0
     if integers.any():
         ends = domain.snap(ends)
         for end in ends:
             box = np.where(integers, end, unit_box(domain.d))
-            end[:] = model.descend(end[None], kappa, box, evaluations, gain)[0][0]
+            end[:] = model.descend(end[None], kappa, box, evaluations, gain, blend)[0][0]
     if domain.constrained:
         ends = np.array([domain.repair(*pair) for pair in zip(ends, pool, strict=True)])
     if integers.any() or domain.constrained:
-        end_values = model.acquisition(ends, kappa)
+        end_values = model.acquisition(ends, kappa, blend)
     end_values[~screen.passes(ends)] = np.inf
-    best = end_values.argmin()
-    return ends[best] if end_values[best] <= values[0] else pool[0]
+    winner = end_values.argmin()
+    return ends[winner] if end_values[winner] <= values[0] else pool[0]

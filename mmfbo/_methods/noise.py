@@ -7,9 +7,32 @@ from math import comb, sqrt
 import numpy as np
 
 from mmfbo._basis import learned_basis
-from mmfbo._protocol import Array
+from mmfbo._methods.candidates import distances
+from mmfbo._methods.working_grid import Curves
+from mmfbo._protocol import Array, Evidence
 
 MEDIAN_OF_NORMAL = 0.6745  # the median of |z| for a standard normal z
+NEGLIGIBLE = 0.003  # Noise under this share of the best worst deviation cannot mislead a step.
+
+
+def measure(
+    evidence: Evidence, curves: Curves, certain: bool, *, stalled: bool
+) -> tuple[float, bool]:
+    """Return the noise's deviation near the curves' centre, or 0, and whether it is now certain.
+
+    White noise shows in a few curves. Noise of another colour is sought only once a descent has
+    `stalled` in a tight cluster, where a smooth simulator would be linear.
+    """
+    gaps = distances(evidence.U, evidence.U[curves.centre])
+    rows = gaps.argsort(kind="stable")[: 2 * evidence.U.shape[1] + 6]
+    R, least = curves.of(rows), NEGLIGIBLE * sqrt(evidence.g[curves.centre])
+    level = white_noise(R[:8], least)
+    if level or not (certain or (stalled and gaps[rows[-1]] < 0.05)):
+        return level, certain
+    level, spread = scatter_about_plane(evidence.U[rows], R)
+    if certain:
+        return max(level, least), True
+    return (level, True) if level > max(least, 0.5 * spread) else (0.0, False)
 
 
 def median_magnitude(values: Array) -> float:

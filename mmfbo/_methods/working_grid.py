@@ -18,7 +18,7 @@ class Curves:
     """
 
     def __init__(self, evidence: Evidence, weights: Array, centre: int) -> None:
-        self._R, self.weights = evidence.R, weights
+        self._R, self.weights, self.centre = evidence.R, weights, centre
         self._points: Indices | None = None
         T = len(weights)
         if T > 2 * BINS:
