@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfbo._kernels import native
-from mmfbo._protocol import Array, Axis, Indices
+from mmfbo._protocol import Array, Axis
 
 SUBGRID = 400  # A longer curve's eigenproblem is solved on this many bins, then extended.
 CHUNK = 4096  # grid points at a time, where a temporary would otherwise grow with the grid
@@ -29,11 +29,11 @@ class Mercer(NamedTuple):
     functions: Array  # (M, T)
     eigenvalues: Array  # (M,); all of them together sum to 1, as the weights do
 
-    def expand(self, R: Array, weights: Array, best: Indices) -> Expansion:
+    def expand(self, R: Array, weights: Array, best: int) -> Expansion:
         """Project (n, T) curves, less their mean: A = Y W Φ.
 
-        What the basis cannot express is the same in every prediction. It is taken from the `best`
-        rows, since the mean curve's share of it would be a floor under every predicted g.
+        What the basis cannot express is the same in every prediction. It is taken from row
+        `best`, since the mean curve's share of it would be a floor under every predicted g.
         """
         offset = R.mean(axis=0)
         scores = np.zeros((len(R), len(self.functions)))
@@ -43,9 +43,7 @@ class Mercer(NamedTuple):
             scores += np.einsum(
                 "nt,mt->nm", R[:, part] - offset[part], self.functions[:, part] * weights[part]
             )
-        offset = R[best].mean(axis=0) - np.einsum(
-            "m,mt->t", scores[best].mean(axis=0), self.functions
-        )
+        offset = R[best] - np.einsum("m,mt->t", scores[best], self.functions)
         return Expansion(offset, scores, self.functions, float(self.eigenvalues.sum()))
 
 

@@ -22,6 +22,7 @@ NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
 SHARED_WEIGHT = 4.0  # Together, modes that share a kernel count as this many independent samples.
 PRECISIONS = (3.0, 2.5)  # of the prior on the mean log length scale, and on each about that mean
+WEAK_PRECISIONS = (1.0, 1.5)  # the same for a mode on its own, which is one sample
 
 
 class Covariance(NamedTuple):
@@ -46,19 +47,20 @@ def fitted_rows(n: int) -> Indices:
 def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None) -> Hyper:
     """Fit length scales and noise to each column of A (n, M), from `start` if there is one.
 
-    A warm start can sit in an optimum that only suited fewer data, so whenever n is a multiple of
-    four a cold start competes with it.
+    A weak log-normal prior keeps the length scales from running off while n is near d. A warm
+    start can sit in an optimum that only suited fewer data, so whenever n is a multiple of four
+    a cold start competes with it.
     """
     (n, d), M = U.shape, A.shape[1]
     if n > MOST_FITTED:
         U, A = U[fitted_rows(n)], A[fitted_rows(n)]
-    bounds = limits(d, 0.05, 10 * sqrt(d), 1e-8, 1.0)
-    nugget, weight = np.zeros(len(U)), np.ones(1)
+    bounds = limits(d, 0.05, 10 * sqrt(d), 1e-10, 1.0)
+    nugget, weight, prior = np.zeros(len(U)), np.ones(1), (log(sqrt(d)), *WEAK_PRECISIONS)
 
     def descend(theta: Hyper) -> Array:
         cost = np.empty(M)
         native.fit_likelihood(
-            KERNELS[kernel], 0.0, U, A, nugget, weight, NO_PRIOR, theta, bounds, 30, 0.02, cost
+            KERNELS[kernel], 0.0, U, A, nugget, weight, prior, theta, bounds, 30, 0.02, cost
         )
         return cost
 

@@ -15,10 +15,9 @@ from mmfbo._methods.options import check_choice, check_count, check_number
 from mmfbo._model import Model
 from mmfbo._protocol import Answer, Array, Axis, Domain, Evidence, Mask
 
-TREND = 1
 SOBOL_POOL = 256
 LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
-PROGRESS = 0.99  # A step makes progress if it takes the best g below this share of itself.
+PROGRESS = 0.9  # A step makes progress if it takes the best g below this share of itself.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,11 +46,11 @@ class Paper:
 
     name: ClassVar[str] = "paper"
 
-    tau: float = 0.99
+    tau: float = 0.999
     kernel: str = "matern52"
     grid_kernel: str = "squared_exponential"
     grid_length: float = 0.1
-    kappa: float = 1.0
+    kappa: float = 0.5
     kappa_decay: float = 0.85
     kappa_min: float = 0.1
     kappa_boost: float = 2.0
@@ -94,8 +93,7 @@ class PaperSearch:
         return mercer_basis(self.axis, options.grid_kernel, options.grid_length, options.tau)
 
     def model(self, evidence: Evidence) -> Model:
-        best = evidence.g.argsort(kind="stable")[:TREND]
-        expansion = self.basis.expand(evidence.R, self.axis.weights, best)
+        expansion = self.basis.expand(evidence.R, self.axis.weights, int(evidence.g.argmin()))
         start = self.state["hyper"]
         if np.shape(start) != (len(self.basis.functions), self.domain.d + 1):
             start = None
