@@ -41,11 +41,13 @@ cdef struct Point:
     const Process* p
     double kappa, blend
     double* z  # (G, d)
-    double* k  # (n,)
+    double* k  # (G, n), then ∂α/∂k times the slope
+    double* half  # (n,) L⁻¹ k
     double* slope  # (G, n)
     double* solved  # (G, n) K⁻¹ k
     double* mean  # (M,), then ∂α/∂mean
     double* left  # (G,)
+    double* by_left  # (G,) ∂α/∂left
     double* mu  # (T,), then ∂α/∂mu_h
     double* var  # (T,), then ∂α/∂sigma_h²
 
@@ -54,40 +56,17 @@ cdef Point new_point(Arena arena, const Process* p, double kappa, double blend) 
     cdef idx ld = padded(p.n), ldt = padded(p.T), ldz = padded(p.G * p.d), ldm = padded(p.M)
     cdef Point w
     w.p, w.kappa, w.blend = p, kappa, blend
-    w.z = arena.take(ldz + (1 + 2 * p.G) * ld + 2 * ldm + 2 * ldt)
+    w.z = arena.take(ldz + (1 + 3 * p.G) * ld + 3 * ldm + 2 * ldt)
     w.k = w.z + ldz
-    w.slope = w.k + ld
+    w.half = w.k + p.G * ld
+    w.slope = w.half + ld
     w.solved = w.slope + p.G * ld
     w.mean = w.solved + p.G * ld
     w.left = w.mean + ldm
-    w.mu = w.left + ldm
+    w.by_left = w.left + ldm
+    w.mu = w.by_left + ldm
     w.var = w.mu + ldt
     return w
-
-
-cdef double solve_row(const double* inverse, const double* k, double* out, idx n) noexcept nogil:
-    """Set out = K⁻¹ k and return kᵀK⁻¹k, using each row of L⁻¹ twice while it is in cache."""
-    cdef idx top, i, j, ld = padded(n)
-    cdef vec sums[ROWS]
-    cdef double v[ROWS]
-    cdef vec x
-    cdef double total = 0
-    clear(out, ld)
-    for top from 0 <= top < n by ROWS:
-        for i in range(ROWS):
-            sums[i] = splat(0)
-        for j from 0 <= j < top + ROWS by LANES:
-            x = load(k + j)
-            for i in range(ROWS):
-                sums[i] = sums[i] + x * load(inverse + (top + i) * ld + j)
-        lane_sums(v, sums)
-        for j from 0 <= j < top + ROWS by LANES:
-            x = load(out + j)
-            for i in range(ROWS):
-                x = x + v[i] * load(inverse + (top + i) * ld + j)
-            store(out + j, x)
-        total += (v[0] * v[0] + v[1] * v[1]) + (v[2] * v[2] + v[3] * v[3])
-    return total
 
 
 cdef double reduce_point(Point* w) noexcept nogil:
@@ -127,34 +106,39 @@ cdef double acquisition_point(void* context, const double* u, double* gradient) 
     """Return α at one design, and set its gradient (d,) by reverse accumulation."""
     cdef Point* w = <Point*>context
     cdef const Process* p = w.p
-    cdef idx g, i, j, m, ld = padded(p.n), ldt = padded(p.T), size = p.M // p.G
+    cdef idx g, i, j, ld = padded(p.n), ldt = padded(p.T), size = p.M // p.G
     cdef const double* Z
-    cdef double value, through_left
-    cdef vec total
+    cdef double* row
+    cdef double value, through_left, z
+    cdef vec low, high
+    means_at(p, u, w.z, w.k, w.slope, w.mean)
     for g in range(p.G):
-        covariance_row(p, g, u, w.z + g * p.d, w.k, w.slope + g * ld)
-        for m in range(g * size, (g + 1) * size):
-            w.mean[m] = dot(p.alpha + m * ld, w.k, ld)
-        value = solve_row(p.inverse + g * ld * ld, w.k, w.solved + g * ld, p.n)
+        value = solve_row(
+            p.inverse + g * packed_size(p.n), w.k + g * ld, w.half, w.solved + g * ld, p.n
+        )
         w.left[g] = max(1 + p.bias - value, 0.0)
     combine(w.mu, p.offset, w.mean, p.basis, ldt, p.M)
     combine(w.var, NULL, w.left, p.spread, ldt, p.G)
     value = reduce_point(w)
-    for m in range(p.M):
-        w.mean[m] = dot(w.mu, p.basis + m * ldt, ldt)
-    clear(gradient, p.d)
+    project(w.mean, p.basis, w.mu, ldt, p.M)
+    project(w.by_left, p.spread, w.var, ldt, p.G)
     for g in range(p.G):
-        through_left = -2 * dot(w.var, p.spread + g * ldt, ldt) if w.left[g] > 0 else 0
-        combine(w.k, NULL, w.mean + g * size, p.alpha + g * size * ld, ld, size)
+        row = w.k + g * ld
+        through_left = -2 * w.by_left[g] if w.left[g] > 0 else 0
+        combine(row, NULL, w.mean + g * size, p.alpha + g * size * ld, ld, size)
         for i from 0 <= i < ld by LANES:
-            total = load(w.k + i) + through_left * load(w.solved + g * ld + i)
-            store(w.k + i, total * load(w.slope + g * ld + i))
-        for j in range(p.d):
-            Z = p.Z + (g * p.d + j) * ld
-            total = splat(0)
-            for i from 0 <= i < ld by LANES:
-                total = total + load(w.k + i) * (load(Z + i) - w.z[g * p.d + j])
-            gradient[j] += p.scale[g * p.d + j] * lane_sum(total)
+            low = load(row + i) + through_left * load(w.solved + g * ld + i)
+            store(row + i, low * load(w.slope + g * ld + i))
+    for j in range(p.d):
+        low = high = splat(0)
+        for g in range(p.G):
+            Z, row, z = p.Z + (g * p.d + j) * ld, w.k + g * ld, w.z[g * p.d + j]
+            for i from 0 <= i < ld by PANEL:
+                low = low + load(row + i) * ((load(Z + i) - z) * p.scale[g * p.d + j])
+                high = high + load(row + i + LANES) * (
+                    (load(Z + i + LANES) - z) * p.scale[g * p.d + j]
+                )
+        gradient[j] = lane_sum(low + high)
     return value
 
 

@@ -12,7 +12,7 @@ cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogi
     cdef vec s, e
     if kind == SQUARED_EXPONENTIAL:
         for i from 0 <= i < count by LANES:
-            store(x + i, decay(0.5 * load(x + i)))
+            store(x + i, decay(vmin(0.5 * load(x + i), splat(FARTHEST))))
         if slope != NULL:
             copy(slope, x, count)
         return
@@ -20,7 +20,7 @@ cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogi
     cdef double order = 5 if kind == MATERN52 else 3
     cdef double square = 1.0 / 3 if kind == MATERN52 else 0
     for i from 0 <= i < count by LANES:
-        store(x + i, -vmax(-vsqrt(order * load(x + i)), splat(-100)))
+        store(x + i, vsqrt(vmin(order * load(x + i), splat(FARTHEST * FARTHEST))))
     if slope == NULL:
         for i from 0 <= i < count by LANES:
             s = load(x + i)

@@ -60,6 +60,26 @@ cdef void combine(
         store(out + j + LANES, right)
 
 
+cdef void project(double* out, const double* a, const double* x, idx ld, idx rows) noexcept nogil:
+    """Set out = a x, with a (rows, ld). Both a and out have whole tiles of rows."""
+    cdef vec sums[2 * ROWS]
+    cdef double totals[2 * ROWS]
+    cdef idx top, i, j
+    for top from 0 <= top < rows by ROWS:
+        for i in range(2 * ROWS):
+            sums[i] = splat(0)
+        for j from 0 <= j < ld by PANEL:
+            for i in range(ROWS):
+                sums[i] = sums[i] + load(x + j) * load(a + (top + i) * ld + j)
+                sums[ROWS + i] = sums[ROWS + i] + load(x + j + LANES) * load(
+                    a + (top + i) * ld + j + LANES
+                )
+        for i in range(ROWS):
+            sums[i] = sums[i] + sums[ROWS + i]
+        lane_sums(totals, sums)
+        copy(out + top, totals, ROWS)
+
+
 cdef idx cholesky(double* a, idx n, idx ld) noexcept nogil:
     """Overwrite the upper triangle of the (n, n) matrix K with Lᵀ.
 

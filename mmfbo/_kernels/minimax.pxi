@@ -9,7 +9,7 @@ cdef struct Minimax:
     const Process* p
     const double* offset  # (T,)
     double* z  # (G, d)
-    double* k  # (n,)
+    double* k  # (G, n)
     double* slope  # (G, n)
     double* mean  # (M,)
     double* steps  # (d, n) scratch: scaled differences to the designs
@@ -28,11 +28,7 @@ cdef struct Minimax:
 cdef double mean_curve(Minimax* w, const double* u, double* r) noexcept nogil:
     """Set r = mu_h(u), keep what its derivatives need, and return max |r|."""
     cdef const Process* p = w.p
-    cdef idx g, m, ld = padded(p.n), size = p.M // p.G
-    for g in range(p.G):
-        covariance_row(p, g, u, w.z + g * p.d, w.k, w.slope + g * ld)
-        for m in range(g * size, (g + 1) * size):
-            w.mean[m] = dot(p.alpha + m * ld, w.k, ld)
+    means_at(p, u, w.z, w.k, w.slope, w.mean)
     combine(r, w.offset, w.mean, p.basis, padded(p.T), p.M)
     return largest_magnitude(r, padded(p.T))
 
@@ -194,8 +190,8 @@ def minimax(
     cdef double* normals = arena.take(C * d)
     cdef double* limits = arena.take(C)
     w.p, w.offset = p, offset
-    w.z, w.k, w.slope = arena.take(p.G * d), arena.take(ld), arena.take(p.G * ld)
-    w.mean, w.pull, w.slopes = arena.take(p.M), arena.take(p.M), arena.take(ldd * p.M)
+    w.z, w.k, w.slope = arena.take(p.G * d), arena.take(p.G * ld), arena.take(p.G * ld)
+    w.mean, w.pull, w.slopes = arena.take(padded(p.M)), arena.take(p.M), arena.take(ldd * p.M)
     w.steps, w.side, w.trial = arena.take((d + 2) * ld), arena.take(d), arena.take(d)
     w.H, w.factor, w.inverse = arena.take(ldd * ldd), arena.take(ldd * ldd), arena.take(ldd * ldd)
     w.J, w.r, w.trial_r = arena.take(ldd * ldt), arena.take(ldt), arena.take(ldt)

@@ -13,7 +13,7 @@ cdef struct Process:
     idx n, d, M, G, T
     double* scale  # (G, d) inverse length scales
     double* Z  # (G, d, n) designs times scale
-    double* inverse  # (G, n, n) L⁻¹
+    double* inverse  # G packed L⁻¹
     double* alpha  # (M, n)
     double* variance  # (M,)
     double* basis  # (M, T)
@@ -55,7 +55,7 @@ cdef void covariance_panel(
                 sums[c] = sums[c] + step * step
         for c in range(2 * ROWS):
             store(k + i * PANEL + c * LANES, sums[c])
-    correlate(p.kind, k, NULL, p.n * PANEL)
+    correlate(p.kind, k, NULL, round_up(p.n, ROWS) * PANEL)
     if p.bias != 0:
         for i from 0 <= i < p.n * PANEL by LANES:
             store(k + i, load(k + i) + p.bias)
@@ -85,9 +85,7 @@ cdef void posterior_block(const Process* p, const double* V, idx count, Block* b
 
     No lane reads another, so a candidate's bits do not depend on its neighbours.
     """
-    cdef idx g, c, i, r, ld = padded(p.n)
-    cdef vec t[2 * ROWS]
-    cdef vec low, high
+    cdef idx g, c, ld = padded(p.n)
     cdef double* left
     for g in range(p.G):
         left = b.left + g * BLOCK
@@ -96,37 +94,34 @@ cdef void posterior_block(const Process* p, const double* V, idx count, Block* b
             panel_means(p, g, b.k + c * ld, b.mean + c)
         for c in range(BLOCK):
             left[c] = 1 + p.bias
-        for i from 0 <= i < p.n by ROWS:
-            for c from 0 <= c < count by PANEL:
-                tile(t, p.inverse + (g * ld + i) * ld, ld, 1, b.k + c * ld, PANEL, i + ROWS)
-                low = load(left + c)
-                high = load(left + c + LANES)
-                for r in range(ROWS):
-                    low = low - t[2 * r] * t[2 * r]
-                    high = high - t[2 * r + 1] * t[2 * r + 1]
-                store(left + c, low)
-                store(left + c + LANES, high)
+        subtract_norms(left, p.inverse + g * packed_size(p.n), b.k, p.n, count)
         for c from 0 <= c < BLOCK by LANES:
             store(left + c, vmax(load(left + c), splat(0)))
 
 
-cdef void covariance_row(
-    const Process* p, idx g, const double* u, double* z, double* k, double* slope
+cdef void means_at(
+    const Process* p, const double* u, double* z, double* k, double* slope, double* mean
 ) noexcept nogil:
-    """For one design u, set its scaled copy z (d,), and k and -k'(r) / r, each (n,)."""
-    cdef idx j, ld = padded(p.n)
-    for j in range(p.d):
-        z[j] = u[j] * p.scale[g * p.d + j]
-    squared_distances(k, z, 1, p.Z + g * p.d * ld, ld, p.d, ld)
-    correlate(p.kind, k, slope, ld)
+    """For one design u, set its scaled copies z (G, d), k and -k'(r) / r (G, n), and mean (M,)."""
+    cdef idx g, j, ld = padded(p.n)
+    for g in range(p.G):
+        for j in range(p.d):
+            z[g * p.d + j] = u[j] * p.scale[g * p.d + j]
+        squared_distances(k + g * ld, z + g * p.d, 1, p.Z + g * p.d * ld, ld, p.d, ld)
+    correlate(p.kind, k, slope, p.G * ld)
     if p.bias != 0:
-        for j from 0 <= j < ld by LANES:
+        for j from 0 <= j < p.G * ld by LANES:
             store(k + j, load(k + j) + p.bias)
+    if p.G == 1:
+        project(mean, p.alpha, k, ld, p.M)
+    else:
+        for g in range(p.G):
+            mean[g] = dot(p.alpha + g * ld, k + g * ld, ld)
 
 
 cdef idx condition(
     Process* p, const double* U, const double[:, ::1] A, const double[:, ::1] theta,
-    const double* nugget, double* K, double* side, double* variance
+    const double* nugget, double* K, double* inverse, double* side, double* variance
 ) noexcept nogil:
     """Factor each group's K and solve for its modes. Returns 0, or g + 1 if K_g is singular."""
     cdef idx g, i, j, m, ld = padded(p.n), size = p.M // p.G, ldm = padded(p.M // p.G)
@@ -140,7 +135,8 @@ cdef idx condition(
         for i in range(p.n):
             copy(side + i * ldm, &A[i, g * size], size)
         solve_modes(side, variance, K, p.n, size)
-        invert_factor(K, p.n, ld, p.inverse + g * ld * ld)
+        invert_factor(K, p.n, ld, inverse)
+        pack(p.inverse + g * packed_size(p.n), inverse, p.n, ld)
         for m in range(size):
             p.variance[g * size + m] = variance[m]
             for i in range(p.n):
@@ -188,17 +184,20 @@ cdef class Posterior:
         cdef Arena keep = Arena(), scratch = Arena()
         self.arena = keep
         p.scale, p.Z = keep.take(p.G * p.d), keep.take(p.G * p.d * ld)
-        p.inverse, p.alpha = keep.take(p.G * ld * ld), keep.take(round_up(p.M, ROWS) * ld)
-        p.variance, p.basis, p.spread = keep.take(p.M), keep.rows(basis), keep.take(p.G * ldt)
+        p.inverse = keep.take(p.G * packed_size(p.n))
+        p.alpha = keep.take(round_up(p.M, ROWS) * ld)
+        p.variance, p.basis = keep.take(p.M), keep.rows(basis)
+        p.spread = keep.take(round_up(p.G, ROWS) * ldt)
         p.offset, p.weights = keep.take(ldt), keep.take(ldt)
         cdef double* columns = scratch.columns(U)
         cdef double* K = scratch.take(ld * ld)
+        cdef double* inverse = scratch.take(ld * ld)
         cdef double* side = scratch.take(ld * padded(p.M // p.G))
         cdef double* variance = scratch.take(padded(p.M))
         with nogil:
             copy(p.offset, &offset[0], p.T)
             copy(p.weights, &weights[0], p.T)
-            failed = condition(p, columns, A, theta, &nugget[0], K, side, variance)
+            failed = condition(p, columns, A, theta, &nugget[0], K, inverse, side, variance)
             set_spread(p)
         if failed:
             raise ArithmeticError(f"covariance matrix {failed - 1} is not positive definite")
@@ -209,10 +208,11 @@ cdef class Posterior:
         require(inverse.shape[1] == inverse.shape[2] == alpha.shape[1] == p.n, "n columns")
         require(inverse.shape[0] == p.G, "G factors")
         require(alpha.shape[0] == variance.shape[0] == p.M, "M modes")
-        cdef idx g, i, ld = padded(p.n)
+        cdef idx g, i, j, ld = padded(p.n), size = packed_size(p.n)
         for g in range(p.G):
             for i in range(p.n):
-                copy(&inverse[g, i, 0], p.inverse + (g * ld + i) * ld, p.n)
+                for j in range(p.n):
+                    inverse[g, i, j] = p.inverse[g * size + packed_at(i, j)] if j <= i else 0
         for i in range(p.M):
             copy(&alpha[i, 0], p.alpha + i * ld, p.n)
         copy(&variance[0], p.variance, p.M)

@@ -9,6 +9,7 @@ ctypedef Py_ssize_t idx
 cdef extern from "simd.h" nogil:
     enum:
         LANES
+        OCTAVE
     # Cython is told that a vector is a double, so that it lets the operators through to C.
     ctypedef double vec
     vec load(const double* p)
@@ -16,16 +17,18 @@ cdef extern from "simd.h" nogil:
     vec splat(double x)
     vec vsqrt(vec a)
     vec vmax(vec a, vec b)
+    vec vmin(vec a, vec b)
     double lane_sum(vec a)
     void lane_sums(double* out, const vec* a)
     double lane_max(vec a)
-    vec add_exponent(vec a, vec rounded)
+    vec times_power(vec a, vec k, vec rounded)
     void* allocate_aligned(size_t size)
     void free_aligned(void* p)
 
 cdef enum:
     ROWS = 4  # A register tile is ROWS by PANEL.
     PANEL = 2 * LANES
+    FARTHEST = 100  # Correlations stop at exp(-100), so that products do not go subnormal.
     MOST_BUFFERS = 40
 
 
@@ -93,21 +96,24 @@ cdef inline double largest_magnitude(const double* x, idx count) noexcept nogil:
 
 
 cdef inline vec decay(vec x) noexcept nogil:
-    """Return exp(-x) for x >= 0, floored at exp(-100) to keep products from going subnormal."""
-    x = vmax(-x, splat(-100))
-    # Adding 1.5 · 2⁵² rounds x / ln 2 to an integer k and leaves it in the lowest bits.
-    cdef vec rounded = x * 1.4426950408889634 + 6755399441055744.0
-    cdef vec k = rounded - 6755399441055744.0
-    cdef vec r = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10
+    """Return exp(-x) for 0 <= x <= FARTHEST."""
+    # Adding 1.5 · 2⁵² rounds a number to an integer, and leaves that in the lowest bits.
+    cdef double shift = 6755399441055744.0 / OCTAVE
+    cdef vec rounded = shift - x * 1.4426950408889634
+    cdef vec k = rounded - shift
+    cdef vec r = (k * -0.6931471803691238 - x) - k * 1.9082149292705877e-10
     cdef vec r2 = r * r
-    cdef vec r4 = r2 * r2
-    # Taylor's series to degree 12, in three independent chains to hide the latency.
-    cdef vec low = r + r2 * (1.0 / 2 + r * (1.0 / 6))
+    cdef vec r4, high
+    # Taylor's series to degree 7 or 12, in independent chains to hide the latency.
+    cdef vec low = 1.0 / 2 + r * (1.0 / 6)
     cdef vec mid = 1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040))
-    cdef vec high = 1.0 / 40320 + r * (1.0 / 362880) + r2 * (
+    if OCTAVE > 1:
+        return times_power(r + r2 * (low + r2 * mid), k, rounded)
+    r4 = r2 * r2
+    high = 1.0 / 40320 + r * (1.0 / 362880) + r2 * (
         1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600)
     )
-    return add_exponent(1.0 + (low + r4 * (mid + r4 * high)), rounded)
+    return times_power(r + r2 * low + r4 * (mid + r4 * high), k, rounded)
 
 
 cdef int require(bint condition, str what) except -1:
