@@ -1,4 +1,4 @@
-# L⁻¹ packed for prediction: the square blocks on and under its diagonal, in the order they are read.
+# L⁻¹ packed for prediction: the square blocks on and under its diagonal, in reading order.
 #
 # A block is SIDE by SIDE and row-major. Packing halves the cache that M factors take, and keeps
 # the rows of a block from sharing one cache set when n is near a power of two.
