@@ -91,7 +91,10 @@ class Constraints:
 
 
 def _call(function: Any, x: Array) -> Array:
-    return real_array(function(x.copy()), "the value of a function in constraints").ravel()
+    value = function(x.copy())
+    if isinstance(value, float):  # The usual case, where checking would cost more than the call.
+        return np.array([value])
+    return real_array(value, "the value of a function in constraints").ravel()
 
 
 def _matrix(A: Any, size: int) -> Array:

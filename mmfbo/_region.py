@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmfbo._constraints import Constraints
+from mmfbo._constraints import TOLERANCE, Constraints
 from mmfbo._protocol import Array, Mask
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ _STEP = 1e-7
 _MARGIN = 1e-4
 _POOL = 256
 _PROJECTIONS = 48
+_STRIDE = 0.3  # the longest move towards an equality, in any coordinate
 
 
 def linearize(space: Space, constraints: Constraints, u: Array) -> tuple[Array, Array]:
@@ -149,6 +150,59 @@ def _projections(space: Space, constraints: Constraints, U: Array) -> Array:
     return np.reshape(found, (-1, space.d))
 
 
+def _settle(space: Space, constraints: Constraints, U: Array) -> Array:
+    """Return the designs U with their reals moved onto the equalities, as far as that works.
+
+    Broyden's method takes the whole stack at once, and calls a constraint once a design and
+    iteration. It heeds the bounds but no inequality, so the caller must check the outcome.
+    """
+    rows, real = constraints.equality, np.flatnonzero(space.spacing == 0)
+
+    def misses(V: Array) -> Array:
+        values = constraints.values(space.from_unit(V))[:, rows]
+        with np.errstate(all="ignore"):
+            scaled = (values - constraints.low[rows]) / constraints.scale[rows]
+        # A design where a constraint is undefined stops moving, and the caller drops it.
+        return np.where(np.abs(scaled) < 1e100, scaled, 0.0)
+
+    U, miss, live = U.copy(), misses(U), np.arange(len(U))
+    steps = np.where(U[:, real] > 0.5, -_STEP, _STEP)[:, :, None]
+    beside = (U[:, None] + steps * np.eye(space.d)[real]).reshape(-1, space.d)
+    slopes = (misses(beside).reshape(len(U), len(real), miss.shape[1]) - miss[:, None]) / steps
+    for _ in range(25 if len(real) else 0):
+        going = np.abs(miss).max(axis=1) > 1e-3 * TOLERANCE
+        live, miss, slopes = live[going], miss[going], slopes[going]
+        if not len(live):
+            break
+        place = np.ix_(live, real)
+        before, step = U[place], _least_change(slopes, miss)
+        blocked = np.where(step < 0, before <= 0, before >= 1)
+        if blocked.any():
+            step = _least_change(slopes * ~blocked[:, :, None], miss)
+        step *= _STRIDE / np.maximum(np.abs(step).max(axis=1, keepdims=True), _STRIDE)
+        U[place] = np.clip(before + step, 0.0, 1.0)
+        step, after = U[place] - before, misses(U[live])
+        surprise = after - miss - np.einsum("kjr,kj->kr", slopes, step)
+        length = np.square(step).sum(axis=1, keepdims=True)
+        slopes += (step / np.maximum(length, 1e-40))[:, :, None] * surprise[:, None]
+        miss = np.where(length > 1e-40, after, 0.0)
+    return U
+
+
+def _least_change(slopes: Array, miss: Array) -> Array:
+    """Return the (k, d) shortest steps that cancel (k, rows) misses, given (k, d, rows) slopes."""
+    return np.asarray(-np.einsum("krj,kr->kj", np.linalg.pinv(slopes), miss))
+
+
+def _on_surface(space: Space, constraints: Constraints, U: Array) -> Array:
+    """Return feasible designs near U: the stack at once, then one by one if that found few."""
+    V = _settle(space, constraints, U)
+    landed = space.feasible(V)
+    if 3 * np.count_nonzero(landed) >= len(U):
+        return V[landed]
+    return np.vstack([V[landed], _projections(space, constraints, U[~landed])])
+
+
 def _walk(space: Space, U: Array, guides: Array, rng: np.random.Generator) -> None:
     """Move each of U by a difference of two guides, where it stays feasible.
 
@@ -192,7 +246,7 @@ def sample(space: Space, constraints: Constraints, count: int, rng: np.random.Ge
     """Return up to `count` feasible designs: by rejection, then by walking from the pool."""
     U = space.latin(count, rng)
     if _on_curved_surface(space, constraints):
-        found = _projections(space, constraints, U[:_PROJECTIONS])
+        found = _on_surface(space, constraints, U[:_PROJECTIONS])
         return found if len(found) else rng.permutation(space.pool)[:count]
     found = U[space.feasible(U)]
     if len(found) == count or len(space.pool) == 0:

@@ -71,6 +71,21 @@ def test_a_tiny_region_is_sampled_about_uniformly():
     assert_allclose(U.std(), np.sqrt(10 / (11**2 * 12)), rtol=0.2)
 
 
+@pytest.mark.parametrize("square", [0.1, 3.0, 9.0])
+def test_a_curved_equality_is_sampled_as_a_stack(square, monkeypatch):
+    monkeypatch.setattr("mmfbo._region.project", pytest.fail)
+    sphere = NonlinearConstraint(lambda x: [x @ x, x[0] - x[1]], [square, 0], [square, 0])
+    U = Space(unit(10), sphere).sample(40, np.random.default_rng(0))
+    assert sine.distinct(U.round(3)) >= 30
+    assert_allclose((U**2).sum(axis=1), square, rtol=1e-8)
+
+
+def test_a_curved_equality_among_integers_is_still_sampled():
+    space = Space([Integer(1, 30)] * 3, NonlinearConstraint(np.prod, 60, 60))
+    X = space.from_unit(space.sample(40, np.random.default_rng(0)))
+    assert sine.distinct(X) >= 10 and (X.prod(axis=1) == 60).all()
+
+
 @pytest.mark.parametrize(("low", "count"), [(0, 45), (2, 36)])
 def test_a_few_feasible_designs_in_a_vast_lattice_are_all_found(low, count):
     opt = sine.optimizer([Integer(0, 100)] * 8, constraints=total(8, low, 2))
