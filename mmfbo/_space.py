@@ -76,7 +76,8 @@ class Space:
 
     def to_unit(self, X: Array) -> Array:
         """Return (k, d) coordinates of (k, size) designs, outside the cube if they are."""
-        return self._unit(X[..., self.free] if len(self.fixed) else X)
+        # Indexing would give a stack in column order, which the kernels refuse.
+        return self._unit(X.take(self.free, axis=-1) if len(self.fixed) else X)
 
     def from_unit(self, U: Array, *, whole: bool = True) -> Array:
         """Return (k, size) designs within the bounds, with integers rounded if `whole`."""

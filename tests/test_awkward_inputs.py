@@ -146,6 +146,10 @@ def test_equal_bounds_hold_a_parameter(method):
     assert_found(result)
 
 
+def test_a_batch_with_a_fixed_parameter(method):
+    assert_found(minimize(bounds=[*BOX, (2, 2)], budget=24, batch_size=4, method=method))
+
+
 def test_the_declared_order_survives_saving(method, tmp_path):
     optimizer({"z": (0, 1), "a": (100, 200)}, method=method).save(tmp_path / "run")
     opt = mmfbo.Optimizer.load(tmp_path / "run")
