@@ -100,7 +100,11 @@ class Campaign:
         return Answer(int(rows[answer.row]), float(answer.estimate), bool(answer.noisy))
 
     def _is_new(self, x: Array) -> bool:
-        return x.tobytes() not in self.history.seen and not (self.pending and self.is_pending(x))
+        if x.tobytes() in self.history.seen or (self.pending and self.is_pending(x)):
+            return False
+        return not (
+            self.space.pinned and _designs.repeats(self.space, [self.history.X, *self.pending], x)
+        )
 
     def _next(self) -> Array | None:
         space, history = self.space, self.history

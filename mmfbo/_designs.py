@@ -72,6 +72,14 @@ def _lattice(space: Space, taken: Array) -> Iterator[Array]:
         yield np.clip(x + moves, space.low, space.high)
 
 
+def repeats(space: Space, taken: Sequence[Array], x: Array) -> bool:
+    """Return whether x is one of the `taken` designs but for the slack in an equality."""
+    reach = np.zeros(space.size)
+    reach[space.free] = 1e-6 / space.unit_slope(x)
+    reach[space.integer] = 0.0
+    return bool((np.abs(np.vstack(taken) - x) <= reach).all(axis=1).any())
+
+
 def match(space: Space, pending: Sequence[Array], x: Array) -> tuple[int | None, Array]:
     """Return which pending design a told x answers, if any, and the design to record.
 

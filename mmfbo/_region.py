@@ -53,6 +53,16 @@ def _differences(space: Space, constraints: Constraints, u: Array) -> tuple[Arra
         return values[0] + jacobian @ (u - base), jacobian
 
 
+def pins_reals(space: Space, constraints: Constraints) -> bool:
+    """Return whether the equalities determine every real, so that feasible designs lie apart."""
+    real = space.spacing == 0
+    if not 0 < np.count_nonzero(real) <= np.count_nonzero(constraints.equality):
+        return False
+    u = space.latin(1, np.random.default_rng(0))[0]
+    slopes = _differences(space, constraints, u)[1] / constraints.scale[:, None]
+    return bool(np.linalg.matrix_rank(slopes[constraints.equality][:, real], 1e-4) == real.sum())
+
+
 def _shortest_step(A: Array, b: Array, u: Array) -> Array | None:
     """Return the shortest s with A s <= b and u + s in the cube (Lawson and Hanson's LDP)."""
     from scipy.optimize import nnls

@@ -52,6 +52,7 @@ class Space:
             probes = self.from_unit(self.latin(15, np.random.default_rng(0)))
             self.constraints = Constraints(linear, nonlinear, probes)
         self.constrained = self.constraints is not None
+        self.pinned = self.constraints is not None and _region.pins_reals(self, self.constraints)
 
     def _warp(self, V: Array) -> Array:
         if len(self._logs):

@@ -92,6 +92,28 @@ def test_a_few_feasible_designs_in_a_vast_lattice_are_all_found(low, count):
     assert sine.distinct(opt.ask(60)) == count
 
 
+@sine.both_methods
+@pytest.mark.parametrize(
+    ("bounds", "constraint", "count"),
+    [
+        ([(0, 1), (0.3, 0.3)], total(2, 1, 1), 1),
+        ([(0, 9), Integer(0, 8)], total(2, 8.5, 8.5), 9),
+        ([(0, 1), Integer(1, 9)], NonlinearConstraint(np.prod, 1.5, 1.5), 8),
+    ],
+)
+def test_the_slack_in_an_equality_makes_no_new_design(method, bounds, constraint, count):
+    result = sine.minimize(
+        bounds=bounds, constraints=constraint, budget=20, batch_size=2, method=method
+    )
+    assert result.nfev == count and "exhausted" in result.message
+
+
+def test_an_equality_among_integers_leaves_a_real_free():
+    bounds = [(0, 1), Integer(0, 1), Integer(0, 1)]
+    assert not Space(bounds, LinearConstraint([0, 1, 1], 1, 1)).pinned
+    assert not Space(unit(2), [total(2, 1, 1), NonlinearConstraint(sum, 1, 1)]).pinned
+
+
 def test_repair_is_the_nearest_feasible_design():
     space = Space(unit(3), total(3, high=1))
     assert_allclose(space.repair(np.array([0.9, 0.7, 0.1]), np.zeros(3)), [0.6, 0.4, 0], atol=1e-9)
