@@ -22,6 +22,7 @@ OPENING, OPENING_MISSES, OPENING_GOAL = 10, 2, 0.15
 SLOW = 0.15  # A lead is slow if d + 2 steps win less than this share of what is at stake.
 POLISH = 3  # A slow lead still gets every third step.
 PACE = 0.5  # A scout goes on while d + 2 steps close this share of its gap to the lead.
+SAME_BASIN = 0.05  # Descents this close, as a share of the cube's diagonal, have met.
 NOISY_EXPLORE = 5  # Under noise, every fifth step is global.
 
 
@@ -101,13 +102,15 @@ class AutoSearch:
         if scout is not None and scout.centre is not None:
             centre, behind = np.array([scout.centre]), scout.worst - memory.lead.worst
             known = np.array([*memory.finished, memory.lead.centre])
-            if scout.won(d + 2) > PACE * behind and clearance(centre, known)[0] > 0.05 * sqrt(d):
+            new = clearance(centre, known)[0] > SAME_BASIN * sqrt(d)
+            if new and scout.won(d + 2) > PACE * behind:
                 curves = Curves(evidence, self.weights, int(distances(evidence.U, centre).argmin()))
                 there = Steps(self.domain, evidence, curves, steps.rng)
                 u = there.locally(memory, scout, max(0.02 * behind, 1e-7 * scout.worst))
                 if u is not None:
                     return u
-            memory.finish(scout)
+            # Of a scout that ran into a known basin, it is the way there that is to be avoided.
+            memory.avoid(scout.centre if new else scout.origin)
             scout = None
         # Labels are negative so that they never meet a lead's.
         memory.scout = scout or Descent(-memory.steps)

@@ -38,6 +38,7 @@ class Descent:
 
     label: int
     centre: list[float] | None = None
+    origin: list[float] | None = None  # the first centre
     worst: float = 0.0
     radius: float = FIRST_RADIUS
     misses: int = 0  # steps in a row that did not pay
@@ -52,6 +53,7 @@ class Descent:
 
     def move(self, design: Array, worst: float) -> None:
         self.centre, self.worst, self.stuck = design.tolist(), worst, False
+        self.origin = self.origin or self.centre
 
     def record(self, request: Request, design: Array, worst: float) -> None:
         """Take in the outcome of a request; `worst` is infinite if it failed."""
@@ -80,7 +82,7 @@ class Memory:
     lead: Descent = field(default_factory=lambda: Descent(0))
     scout: Descent | None = None
     requests: list[Request] = field(default_factory=list)
-    finished: list[list[float]] = field(default_factory=list)  # where descents were given up
+    finished: list[list[float]] = field(default_factory=list)  # what later scouts keep away from
     steps: int = 0
     opening: bool = True
     shape: list[float] | None = None  # the global model's warm start
@@ -103,9 +105,9 @@ class Memory:
         }
         return cls(**(state | parts))
 
-    def finish(self, descent: Descent) -> None:
-        if descent.centre is not None:
-            self.finished = [*self.finished[1 - MOST_FINISHED :], descent.centre]
+    def avoid(self, design: list[float] | None) -> None:
+        if design is not None:
+            self.finished = [*self.finished[1 - MOST_FINISHED :], design]
 
     def catch_up(self, evidence: Evidence, best: int) -> None:
         """Settle the requests that have been answered, and give the lead to row `best`."""
@@ -128,7 +130,7 @@ class Memory:
         if self.lead.centre is not None and self.lead.worst == least:
             return
         if self.scout is not None and self.scout.centre is not None and self.scout.worst == least:
-            self.finish(self.lead)
+            self.avoid(self.lead.centre)
             self.lead, self.scout = self.scout, None
         elif not self.opening:
             self.lead = Descent(self.steps + 1)

@@ -23,6 +23,7 @@ POOL = 96
 WIDTHS = np.geomspace(0.3, 0.02, 48)
 BATCH_GAP = 0.3  # between the designs of a batch, as a share of their step
 AWAY = 0.3  # a first jump clears the finished basin by this share of the cube's diagonal
+CROWDING = 0.3  # at 1, that clearance would shrink so as to keep the excluded volume the same
 
 
 class Steps:
@@ -45,7 +46,7 @@ class Steps:
         screens = [Screen(domain, evidence, 1e-4, pending_gap)]
         if away:
             found = np.array([*memory.finished, best])
-            reach = AWAY * sqrt(d) / len(found) ** (1 / d)
+            reach = AWAY * sqrt(d) / len(found) ** (CROWDING / d)
             screens.insert(0, Screen(domain, evidence, 1e-3, pending_gap, found, reach))
         for screen in screens:
             u = lowest_acquisition(
