@@ -48,6 +48,18 @@ def test_the_papers_method_gets_close_with_designs_kept_apart(kernel):
     assert pdist(result.X).min() >= 0.01
 
 
+@pytest.mark.parametrize(("stall_distance", "apart"), [(0.025, True), (0, False)])
+def test_the_papers_method_keeps_further_off_while_it_stalls(stall_distance, apart):
+    # g is never under 1, so no step after the first few can cut it by a tenth.
+    method = mmfbo.Paper(stall_distance=stall_distance, exploit_every=0)
+    result = mmfbo.minimize(
+        lambda x: np.full(8, 1 + 0.01 * np.sum((x - 0.4) ** 2)),
+        [(0, 1)] * 2, np.zeros(8), budget=20, method=method, rng=0,
+    )  # fmt: skip
+    gaps = [np.linalg.norm(result.X[:i] - result.X[i], axis=1).min() for i in range(12, 20)]
+    assert (min(gaps) >= 0.1) == apart
+
+
 @pytest.mark.parametrize(
     ("kind", "options", "error"),
     [

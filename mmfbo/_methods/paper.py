@@ -18,6 +18,7 @@ from mmfbo._protocol import Answer, Array, Axis, Domain, Evidence, Mask
 SOBOL_POOL = 256
 LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
 PROGRESS = 0.9  # A step makes progress if it takes the best g below this share of itself.
+WIDENINGS = 4  # The most multiples of `stall_distance` that a design must keep from the others.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,8 @@ class Paper:
         Every so many steps the weight is 0. With 0, it never is.
     min_distance : float
         A new design keeps this far from all earlier ones, in the unit cube.
+    stall_distance : float
+        An exploring step keeps this far for each evaluation since the last progress, up to four.
     """
 
     name: ClassVar[str] = "paper"
@@ -57,6 +60,7 @@ class Paper:
     patience: int = 6
     exploit_every: int = 4
     min_distance: float = 1e-3
+    stall_distance: float = 0.025
 
     def __post_init__(self) -> None:
         check_choice(self, "kernel", KERNELS)
@@ -64,7 +68,7 @@ class Paper:
         for name in ("tau", "kappa_decay", "min_distance"):
             check_number(self, name, positive=True, most=1.0)
         check_number(self, "grid_length", positive=True)
-        for name in ("kappa", "kappa_min", "kappa_boost"):
+        for name in ("kappa", "kappa_min", "kappa_boost", "stall_distance"):
             check_number(self, name)
         check_count(self, "patience", least=1)
         check_count(self, "exploit_every", least=0)
@@ -85,7 +89,9 @@ class PaperSearch:
 
     def __init__(self, options: Paper, domain: Domain, axis: Axis) -> None:
         self.options, self.domain, self.axis = options, domain, axis
-        self.state: dict[str, Any] = {"step": 0, "best": None, "since": 0, "hyper": None}
+        self.state: dict[str, Any] = {"step": 0, "best": None, "hyper": None}
+        # The counts of evaluations at the last progress, and at that or the last boost of κ.
+        self.state.update(gained=0, since=0)
 
     @cached_property
     def basis(self) -> Mercer:
@@ -106,7 +112,7 @@ class PaperSearch:
         options, state = self.options, self.state
         best, told = float(evidence.g[incumbent(evidence)]), len(evidence.g) + len(evidence.failed)
         if state["best"] is None or best < PROGRESS * state["best"]:
-            state.update(best=best, since=told)
+            state.update(best=best, gained=told, since=told)
         state["step"] += 1
         if told - state["since"] >= options.patience:
             state["since"] = told
@@ -115,6 +121,18 @@ class PaperSearch:
             return 0.0
         decayed = options.kappa * options.kappa_decay ** (state["step"] - 1)
         return max(decayed, min(options.kappa_min, options.kappa))
+
+    def gaps(self, evidence: Evidence, kappa: float) -> list[tuple[float, float]]:
+        """Return the distances to keep from evaluated and from pending designs, widest first.
+
+        In a narrow valley the lowest α is next to the best design, and the run crawls. A design
+        further off teaches the model where the valley leads.
+        """
+        least = self.options.min_distance
+        stalled = len(evidence.g) + len(evidence.failed) - self.state["gained"]
+        wide = self.options.stall_distance * min(stalled, WIDENINGS)
+        widths = [wide, least] if kappa and wide > least else [least]
+        return [*((width, max(least, 0.02)) for width in widths), (1e-12, 1e-12)]
 
     def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
         options, domain = self.options, self.domain
@@ -126,8 +144,7 @@ class PaperSearch:
             model, kappa = model.believing(evidence.pending), max(kappa, options.kappa)
         near = scatter(domain, evidence.U[incumbent(evidence)], LOCAL_WIDTHS, rng)
         pool = np.concatenate([(sobol_pool(domain.d) + rng.random(domain.d)) % 1, near])
-        pending_gap = max(options.min_distance, 0.02)
-        for gaps in ((options.min_distance, pending_gap), (1e-12, 1e-12)):
+        for gaps in self.gaps(evidence, kappa):
             screen = Screen(domain, evidence, *gaps)
             u = lowest_acquisition(
                 model, kappa, pool, screen, rng, starts=6, evaluations=40, gain=1e-4
