@@ -8,6 +8,9 @@
 # Many designs go across the vector lanes. One design with its gradient puts the evaluations, then
 # the grid, across them. The padding of the grid has zero mean, variance and weight.
 
+cdef enum:
+    STRETCH = 256  # grid points that one design works on at a time
+
 
 cdef void reduce_panel(
     const Process* p, const double* mean, const double* left, double kappa, double blend,
@@ -45,60 +48,88 @@ cdef struct Point:
     double* half  # (n,) L⁻¹ k
     double* slope  # (G, n)
     double* solved  # (G, n) K⁻¹ k
-    double* mean  # (M,), then ∂α/∂mean
+    double* mean  # (M,)
+    double* by_mean  # (M,) ∂α/∂mean
     double* left  # (G,)
     double* by_left  # (G,) ∂α/∂left
-    double* mu  # (T,), then ∂α/∂mu_h
-    double* var  # (T,), then ∂α/∂sigma_h²
+    double* mu  # one stretch, then ∂α/∂mu_h
+    double* var  # one stretch, then ∂α/∂sigma_h²
 
 
 cdef Point new_point(Arena arena, const Process* p, double kappa, double blend) except *:
-    cdef idx ld = padded(p.n), ldt = padded(p.T), ldz = padded(p.G * p.d), ldm = padded(p.M)
+    cdef idx ld = padded(p.n), ldz = padded(p.G * p.d), ldm = padded(p.M)
     cdef Point w
     w.p, w.kappa, w.blend = p, kappa, blend
-    w.z = arena.take(ldz + (1 + 3 * p.G) * ld + 3 * ldm + 2 * ldt)
+    w.z = arena.take(ldz + (1 + 3 * p.G) * ld + 4 * ldm + 2 * STRETCH)
     w.k = w.z + ldz
     w.half = w.k + p.G * ld
     w.slope = w.half + ld
     w.solved = w.slope + p.G * ld
     w.mean = w.solved + p.G * ld
-    w.left = w.mean + ldm
+    w.by_mean = w.mean + ldm
+    w.left = w.by_mean + ldm
     w.by_left = w.left + ldm
     w.mu = w.by_left + ldm
-    w.var = w.mu + ldt
+    w.var = w.mu + STRETCH
     return w
 
 
+cdef inline idx worst_point(
+    const double* mu, const double* var, idx width, double* worst
+) noexcept nogil:
+    """Return where mu_d is largest, and raise `worst` to it; or -1 if it is nowhere above that."""
+    cdef idx t, panel = -1, at = -1
+    cdef vec low, high
+    cdef double value, top = worst[0]
+    # Find the panel, then the point within it.
+    for t from 0 <= t < width by PANEL:
+        low = load(mu + t) * load(mu + t) + load(var + t)
+        high = load(mu + t + LANES) * load(mu + t + LANES) + load(var + t + LANES)
+        value = lane_max(vmax(low, high))
+        if value > top:
+            top, panel = value, t
+    if panel >= 0:
+        for t in range(panel, panel + PANEL):
+            value = mu[t] * mu[t] + var[t]
+            if value > worst[0]:
+                worst[0], at = value, t
+    return at
+
+
 cdef double reduce_point(Point* w) noexcept nogil:
-    """Return α from w.mu and w.var, and overwrite them with α's derivatives."""
+    """Return α from w.mean and w.left, and set w.by_mean and w.by_left.
+
+    Each stretch of the grid goes forward and back while its part of the basis is in the cache.
+    """
     cdef const Process* p = w.p
-    cdef idx t, at = 0, ldt = padded(p.T)
-    cdef vec mu, var, sigma, share, total = splat(0), top = splat(0)
-    cdef double worst = 0, first = 0
-    # Find the vector with the largest mu_d, then the point within it.
-    for t from 0 <= t < ldt by PANEL:
-        top = load(w.mu + t) * load(w.mu + t) + load(w.var + t)
-        mu = load(w.mu + t + LANES)
-        first = lane_max(vmax(top, mu * mu + load(w.var + t + LANES)))
-        if first > worst:
-            worst, at = first, t
-    worst = -1
-    for t in range(at, at + PANEL):
-        first = w.mu[t] * w.mu[t] + w.var[t]
-        if first > worst:
-            worst, at = first, t
-    first = w.mu[at]
-    for t from 0 <= t < ldt by LANES:
-        mu = load(w.mu + t)
-        var = load(w.var + t)
-        sigma = vsqrt(var * (2.0 * var + 4.0 * mu * mu))
-        total = total + load(p.weights + t) * (w.blend * (mu * mu + var) - w.kappa * sigma)
-        # Where the variance is zero, sigma_d has no derivative and `left` is clamped.
-        share = -2 * w.kappa * load(p.weights + t) / vmax(sigma, splat(1e-140))
-        store(w.mu + t, 2.0 * mu * (share * var + w.blend * load(p.weights + t)))
-        store(w.var + t, share * (var + mu * mu) + w.blend * load(p.weights + t))
-    w.mu[at] += 2 * first
-    w.var[at] += 1
+    cdef idx t, m, start, width, at = 0, ldt = padded(p.T)
+    cdef vec mu, var, weight, sigma, share, total = splat(0)
+    cdef double worst = -1, mu_at = 0
+    clear(w.by_mean, padded(p.M))
+    clear(w.by_left, padded(p.M))
+    for start from 0 <= start < ldt by STRETCH:
+        width = min(<idx>STRETCH, ldt - start)
+        combine_part(w.mu, p.offset + start, w.mean, p.basis + start, ldt, p.M, width)
+        combine_part(w.var, NULL, w.left, p.spread + start, ldt, p.G, width)
+        t = worst_point(w.mu, w.var, width, &worst)
+        if t >= 0:
+            at, mu_at = start + t, w.mu[t]
+        for t from 0 <= t < width by LANES:
+            mu = load(w.mu + t)
+            var = load(w.var + t)
+            weight = load(p.weights + start + t)
+            sigma = vsqrt(var * (2.0 * var + 4.0 * mu * mu))
+            total = total + weight * (w.blend * (mu * mu + var) - w.kappa * sigma)
+            # Where the variance is zero, sigma_d has no derivative and `left` is clamped.
+            share = -2 * w.kappa * weight / vmax(sigma, splat(1e-140))
+            store(w.mu + t, 2.0 * mu * (share * var + w.blend * weight))
+            store(w.var + t, share * (var + mu * mu) + w.blend * weight)
+        project(w.by_mean, p.basis + start, w.mu, ldt, p.M, width)
+        project(w.by_left, p.spread + start, w.var, ldt, p.G, width)
+    for m in range(p.M):
+        w.by_mean[m] += 2 * mu_at * p.basis[m * ldt + at]
+    for m in range(p.G):
+        w.by_left[m] += p.spread[m * ldt + at]
     return worst + lane_sum(total)
 
 
@@ -106,7 +137,7 @@ cdef double acquisition_point(void* context, const double* u, double* gradient) 
     """Return α at one design, and set its gradient (d,) by reverse accumulation."""
     cdef Point* w = <Point*>context
     cdef const Process* p = w.p
-    cdef idx g, i, j, ld = padded(p.n), ldt = padded(p.T), size = p.M // p.G
+    cdef idx g, i, j, ld = padded(p.n), size = p.M // p.G
     cdef const double* Z
     cdef double* row
     cdef double value, through_left, z
@@ -117,15 +148,11 @@ cdef double acquisition_point(void* context, const double* u, double* gradient) 
             p.inverse + g * packed_size(p.n), w.k + g * ld, w.half, w.solved + g * ld, p.n
         )
         w.left[g] = max(1 + p.bias - value, 0.0)
-    combine(w.mu, p.offset, w.mean, p.basis, ldt, p.M)
-    combine(w.var, NULL, w.left, p.spread, ldt, p.G)
     value = reduce_point(w)
-    project(w.mean, p.basis, w.mu, ldt, p.M)
-    project(w.by_left, p.spread, w.var, ldt, p.G)
     for g in range(p.G):
         row = w.k + g * ld
         through_left = -2 * w.by_left[g] if w.left[g] > 0 else 0
-        combine(row, NULL, w.mean + g * size, p.alpha + g * size * ld, ld, size)
+        combine(row, NULL, w.by_mean + g * size, p.alpha + g * size * ld, ld, size)
         for i from 0 <= i < ld by LANES:
             low = load(row + i) + through_left * load(w.solved + g * ld + i)
             store(row + i, low * load(w.slope + g * ld + i))

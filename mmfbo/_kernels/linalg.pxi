@@ -42,13 +42,21 @@ cdef void add_product(
             add_tile(c + i * ld + j, ld, 1, t)
 
 
-cdef void combine(
+cdef inline void combine(
     double* out, const double* start, const double* a, const double* b, idx ld, idx depth
 ) noexcept nogil:
     """Set out = start + Σ_k a[k] b[k], with b (depth, ld). A NULL `start` is zero."""
+    combine_part(out, start, a, b, ld, depth, ld)
+
+
+cdef void combine_part(
+    double* out, const double* start, const double* a, const double* b, idx ld, idx depth,
+    idx width
+) noexcept nogil:
+    """Combine the first `width` columns, a whole number of panels."""
     cdef vec left, right
     cdef idx j, k
-    for j from 0 <= j < ld by PANEL:
+    for j from 0 <= j < width by PANEL:
         left = right = splat(0)
         for k in range(depth):
             left = left + a[k] * load(b + k * ld + j)
@@ -60,15 +68,17 @@ cdef void combine(
         store(out + j + LANES, right)
 
 
-cdef void project(double* out, const double* a, const double* x, idx ld, idx rows) noexcept nogil:
-    """Set out = a x, with a (rows, ld). Both a and out have whole tiles of rows."""
+cdef void project(
+    double* out, const double* a, const double* x, idx ld, idx rows, idx width
+) noexcept nogil:
+    """Add to out a x, on `width` columns of a (rows, ld). Both have whole tiles of rows."""
     cdef vec sums[2 * ROWS]
     cdef double totals[2 * ROWS]
     cdef idx top, i, j
     for top from 0 <= top < rows by ROWS:
         for i in range(2 * ROWS):
             sums[i] = splat(0)
-        for j from 0 <= j < ld by PANEL:
+        for j from 0 <= j < width by PANEL:
             for i in range(ROWS):
                 sums[i] = sums[i] + load(x + j) * load(a + (top + i) * ld + j)
                 sums[ROWS + i] = sums[ROWS + i] + load(x + j + LANES) * load(
@@ -77,7 +87,8 @@ cdef void project(double* out, const double* a, const double* x, idx ld, idx row
         for i in range(ROWS):
             sums[i] = sums[i] + sums[ROWS + i]
         lane_sums(totals, sums)
-        copy(out + top, totals, ROWS)
+        for i in range(ROWS):
+            out[top + i] += totals[i]
 
 
 cdef idx cholesky(double* a, idx n, idx ld) noexcept nogil:

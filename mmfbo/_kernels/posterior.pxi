@@ -113,7 +113,8 @@ cdef void means_at(
         for j from 0 <= j < p.G * ld by LANES:
             store(k + j, load(k + j) + p.bias)
     if p.G == 1:
-        project(mean, p.alpha, k, ld, p.M)
+        clear(mean, round_up(p.M, ROWS))
+        project(mean, p.alpha, k, ld, p.M, ld)
     else:
         for g in range(p.G):
             mean[g] = dot(p.alpha + g * ld, k + g * ld, ld)

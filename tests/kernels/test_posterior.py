@@ -37,11 +37,13 @@ def test_every_output_agrees_with_numpy(native, sizes, count, kind, shared, kapp
 @pytest.mark.parametrize("shared", [False, True])
 @pytest.mark.parametrize("kind", range(3))
 @pytest.mark.parametrize(("kappa", "blend"), [(0.0, 0.0), (1.3, 0.0), (0.6, 2.5)])
-def test_gradient_matches_finite_differences(native, kind, shared, kappa, blend):
+@pytest.mark.parametrize("T", [23, 601])  # The longer grid is reduced in several stretches.
+def test_gradient_matches_finite_differences(native, kind, shared, kappa, blend, T):
     rng = np.random.default_rng(kind)
-    p = naive.random_posterior(rng, 19, 3, 5, 23, kind=kind, shared=shared)
+    p = naive.random_posterior(rng, 19, 3, 5, T, kind=kind, shared=shared)
     V, out = rng.random((4, 3)), np.empty((4, 4))
     native.acquisition_gradient(p.compiled(native), V, kappa, out, blend)
+    assert_allclose(out[:, 0], p.acquisition(V, kappa, blend), atol=1e-7)
     for v, row in zip(V, out, strict=True):
         expected = naive.central_difference(lambda x: p.acquisition(x[None], kappa, blend)[0], v)
         assert_allclose(row[1:], expected, rtol=1e-4, atol=1e-5)
