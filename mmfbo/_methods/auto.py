@@ -10,7 +10,7 @@ import numpy as np
 
 from mmfbo._methods import learned, noise
 from mmfbo._methods.candidates import clearance, distances, incumbent
-from mmfbo._methods.descent import Descent, Memory
+from mmfbo._methods.descent import Descent, Memory, haste
 from mmfbo._methods.steps import Steps
 from mmfbo._methods.working_grid import Curves
 from mmfbo._model import Model
@@ -88,7 +88,8 @@ class AutoSearch:
             model, answer = self._smoothed(evidence, curves, memory.noise, evidence.eligible)
             return steps.under_noise(model, evidence.U[answer.row])
 
-        slow = lead.stuck or lead.won(d + 2) <= SLOW * min(lead.worst, abs(first - lead.worst))
+        stake = min(lead.worst, abs(first - lead.worst))
+        slow = lead.stuck or lead.won(d + 2) <= SLOW * haste(d) * stake
         if not slow or memory.steps % POLISH == 0:
             if (u := steps.locally(memory, lead, 1e-7 * lead.worst)) is not None:
                 return u

@@ -19,6 +19,16 @@ FIRST_RADIUS = 0.15
 # A local model learns from a step that failed, so the radius can shrink less than is usual.
 SHRINK = 0.8
 MOST_FINISHED = 64
+FEW = 8  # With up to so many parameters, a descent is judged at the full pace.
+
+
+def haste(d: int) -> float:
+    """Return how quickly to judge a descent, from 1 down.
+
+    Curvature has some d² / 2 unknowns. With many parameters, a miss or a slow spell is more often
+    the model's ignorance than a step too long or the bottom of a basin.
+    """
+    return min(1.0, (FEW / d) ** 2)
 
 
 class Request(NamedTuple):
@@ -70,7 +80,9 @@ class Descent:
             self.radius = min(0.5, max(0.5 * self.radius, request.length * (1 + (kept > 0.6))))
         else:
             self.misses += 1
-            self.radius = max(SHRINK * min(self.radius, 1.5 * request.length), 0.1 * self.radius)
+            smaller = max(SHRINK * min(self.radius, 1.5 * request.length), 0.1 * self.radius)
+            share = haste(len(design))
+            self.radius = smaller**share * self.radius ** (1 - share)
         self.hoped = request.hoped
         self.trail = [*self.trail[-len(design) - 2 :], self.worst]
 
