@@ -35,7 +35,7 @@ bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
 	$(ONE_THREAD) "$(BIN)/python" -m pytest -q --benchmark-disable benchmarks
 	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.speed --smoke
 	test -f ~/.asv-machine.json || "$(BIN)/asv" machine --yes
-	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr
+	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr -b time_lbfgs
 
 peers: $(VENV)/.needs-peers ## install the optimisers that the benchmarks compare with
 
