@@ -148,6 +148,10 @@ def test_running_sums_match_numpy(native, start, stop, stride):
     Y = np.random.default_rng(0).normal(size=(3, 20))
     y = Y[:, start:stop]
     expected = np.stack([y, np.abs(np.diff(y, prepend=y[:, :1]))], axis=1).cumsum(axis=2)
-    out = np.empty_like(expected[..., ::-stride])
+    count = len(range(start, stop, stride))
+    out = np.empty((3, 3, count))
     native.running_sums(Y, start, stop, stride, out)
-    assert_allclose(out, expected[..., ::-stride])
+    assert_allclose(out[:, :2], expected[..., ::-stride])
+    shares, places = (np.arange(count) + 0.5) / count, np.arange(stop - start) / (stop - start)
+    for found, done in zip(out[:, 2], expected[:, 1], strict=True):
+        assert_allclose(found, np.interp(shares * done[-1], done, places) if done[-1] else 0.5)

@@ -10,11 +10,11 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._methods.auto.global_step import well_separated
 from mmfbo._methods.auto.situation import Situation
-from mmfbo._methods.auto.views import Profiles
+from mmfbo._methods.auto.views import KINDS, Profiles
 
 # Errors are shares of the curves' spread. Profiles are used if the residuals' error is above the
 # first figure, and some profile's is under the second times that.
-UNPREDICTABLE, ADVANTAGE = 0.7, 0.45
+UNPREDICTABLE, ADVANTAGE = 0.7, 0.4
 SHORTEST_GRID = 16  # Fewer points cannot show a narrow feature.
 SEPARATION = 0.01  # Closer designs predict each other in any view.
 # The kernel's squared length, in squared diameters of the designs, and its nugget: nearly a plane.
@@ -37,7 +37,7 @@ def profile_units(now: Situation, best: int) -> list[float] | None:
     error, spread = _errors(left_out, R[:, None])
     if not error[0] > UNPREDICTABLE * spread[0]:
         return None
-    profiles = Profiles(evidence, objective, None).of(rows).reshape(len(rows), 3, -1)
+    profiles = Profiles(evidence, objective, None).of(rows).reshape(len(rows), KINDS, -1)
     errors, spreads = _errors(left_out, profiles)
     if not (errors * spread[0] < ADVANTAGE * error[0] * spreads).any():
         return None

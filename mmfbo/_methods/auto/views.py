@@ -16,6 +16,7 @@ from mmfbo._problem.objective import IDENTITY, Objective, Terms
 BINS = 256  # A grid over twice this long is thinned, so that a step's cost does not grow with it.
 RECENT = 64  # So many of the latest curves add their worst points to a thinned grid.
 SOFTNESS = 1.0  # the width of the soft clip, in median margins of the centre's curve
+KINDS = 4  # of profile
 PROFILE_POINTS = 48  # Profiles are monotonic or nearly so, and need few points.
 
 
@@ -88,10 +89,11 @@ def _soft_clip(terms: Terms, residual: Array, knee: float) -> tuple[Indices, Arr
 
 
 class Profiles:
-    """Three summaries of a curve, less the target's, that change smoothly when its features move.
+    """Four summaries of a curve, less the target's, that change smoothly when its features move.
 
     Once a narrow peak or a fringe is a width away from the target's, the residual no longer says
-    which way it should go. The running integral and the running total variation still do, and the
+    which way it should go. The running integral and the running total variation still do. That
+    variation's quantiles are linear in a feature's position, as in optimal transport, and the
     sorted values give the features' heights wherever they lie. Only a plain target has them.
     """
 
@@ -100,7 +102,7 @@ class Profiles:
     def __init__(self, evidence: Evidence, objective: Objective, units: list[float] | None) -> None:
         assert objective.target is not None
         self._R, self._objective, self._target = evidence.R, objective, objective.target
-        self._units = np.array(units or [1.0] * 3)[:, None]
+        self._units = np.array(units or [1.0] * KINDS)[:, None]
         self._wanted, self.weights = _of_target(objective)
 
     def of(self, rows: Indices) -> Array:
@@ -123,13 +125,13 @@ def _of_target(objective: Objective) -> tuple[Array, Array]:
 
 
 def _profiles(Y: Array, objective: Objective) -> Array:
-    """Return (n, 3, points) the profiles of curves Y (n, T), which are overwritten."""
+    """Return (n, KINDS, points) the profiles of curves Y (n, T), which are overwritten."""
     parts = []
     for start, stop in pairwise(objective.axis.starts.tolist()):
         y, stride = Y[:, start:stop], -((start - stop) // PROFILE_POINTS)
-        profiles = np.empty((len(Y), 3, -((start - stop) // stride)))
+        profiles = np.empty((len(Y), KINDS, -((start - stop) // stride)))
         native.running_sums(Y, start, stop, stride, profiles)
         y.sort(axis=1)
-        profiles[:, 2] = y[:, ::-stride]
+        profiles[:, 3] = y[:, ::-stride]
         parts.append(profiles)
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
