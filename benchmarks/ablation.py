@@ -7,10 +7,12 @@ the geometric mean of the evaluations to a good answer, over a group's problems 
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -19,10 +21,15 @@ from scipy.stats import gmean
 
 from benchmarks import count
 from mmfbo import Auto
+from mmfbo._base.arrays import Array
 from mmfbo._base.machine import cores, pool_size
-from mmfbo._methods.auto import global_step, local_step, models, moving, restarts, start, views
+from mmfbo._gp.fit import BROAD
+from mmfbo._methods.auto import local_step, models, moving, noisy_step, restarts, start, views
+from mmfbo._methods.auto.descent import SQUARES
+from mmfbo._problem.objective import Objective
 from mmfbo.experiments._tables import markdown
 
+REAL = "real"  # This column needs the real simulators and their measured targets.
 # Each column's problems, as (name, start).
 GROUPS = {
     "one basin": [(name, "none") for name in ("msd", "sir", "lv", "heat", "rat")],
@@ -31,6 +38,10 @@ GROUPS = {
     "moving": [(name, "none") for name in count.SETS["moving"].problems],
     "30 parameters": [("rod30", "none"), ("lines30", "none")],
     "real-valued limits": [(name, "none") for name in count.SETS["specs-real"].problems],
+    REAL: [
+        *((name, "none") for name in ("pulse", "eis", "boehm", "thurber")),
+        *((name, "good") for name in ("nanoshell", "peq")),
+    ],
 }
 
 
@@ -45,11 +56,14 @@ def _space_filling_start(options: Auto, d: int) -> int:
     return 2 * d + 2
 
 
-def _random_restart(now: Any, stage: str, best: int, *, restart: bool = False) -> Any:
-    return now.rng.random(now.domain.d) if restart else _GLOBAL_STEP(now, stage, best)
+def _without_quantiles(Y: Array, objective: Objective) -> Array:
+    profiles = _PROFILES(Y, objective)
+    profiles[:, 2] = 0
+    return profiles
 
 
-_GLOBAL_STEP = global_step.step
+_PROFILES = views._profiles
+RESTARTING = ("many basins", "moving", REAL)
 WITHOUT = {
     "nothing": Ingredient([]),
     "probes, for 2d + 2 starting designs": Ingredient(
@@ -63,23 +77,30 @@ WITHOUT = {
         [(local_step, "STALLED", -1.0), (local_step, "NEAR_MINIMUM", 1e-3)], ("a good guess",)
     ),
     "slope metric": Ingredient([(models, "METRIC_POWER", 0.0)]),
-    "shortening a doubtful step": Ingredient([(local_step, "MOST_RETREATS", 0)]),
-    "geometry steps": Ingredient([(local_step, "REPAIR_EVERY", 10**9)]),
+    "shortening a doubtful step": Ingredient([(local_step, "DOUBT", -np.inf)]),
+    "a firm local prior": Ingredient([(models, "LOCAL_PRIOR", BROAD)]),
     "two modes a parameter": Ingredient(
         [(models, "_most_modes", lambda d: 24)], ("30 parameters",)
     ),
     "profiles": Ingredient([(moving, "ADVANTAGE", 0.0)], ("one basin", "moving")),
-    "soft clipping": Ingredient([(views, "SOFTNESS", 0.0)], ("real-valued limits",)),
-    "restarts by α, for random ones": Ingredient(
-        [(global_step, "step", _random_restart)], ("many basins", "moving")
+    "quantiles among the profiles": Ingredient(
+        [(views, "_profiles", _without_quantiles)], ("moving",)
     ),
+    "soft clipping": Ingredient([(views, "SOFTNESS", 0.0)], ("real-valued limits",)),
+    "hops, for whole draws": Ingredient(
+        [(restarts, "HOPS", ((sys.maxsize, SQUARES),))], RESTARTING
+    ),
+    "drawing idle parameters first": Ingredient([(restarts, "IDLENESS", 0.0)], RESTARTING),
     "giving up a restart early": Ingredient(
         [
             (local_step, "CONTENDER", np.inf),
             (restarts, "CATCH_UP", 0.0),
             (restarts, "SAME_BASIN", 0.0),
         ],
-        ("many basins", "moving"),
+        RESTARTING,
+    ),
+    "testing noise by a near repeat": Ingredient(
+        [(noisy_step, "twin", lambda now, best: None)], (REAL,)
     ),
 }
 
@@ -93,28 +114,30 @@ def without(ingredient: str) -> Iterator[None]:
         yield
 
 
-def evaluations(ingredient: str, problem: tuple[str, str], seed: int) -> int:
+def evaluations(ingredient: str, problem: tuple[str, str], seed: int, data: Path | None) -> int:
     with without(ingredient):
-        return count.run(*problem, seed).count
+        return count.run(*problem, seed, data=data).count
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     add = parser.add_argument
     add("--without", nargs="+", choices=WITHOUT, default=list(WITHOUT), metavar="INGREDIENT")
+    add("--data", type=Path, metavar="FOLDER", help="the measured targets; adds the column `real`")
     add("--seeds", type=int, default=10, metavar="N", help="default: %(default)s")
     add("--workers", type=int, default=cores(), metavar="N", help="processes (default: all cores)")
     args = parser.parse_args(argv)
+    groups = [group for group in GROUPS if group != REAL or args.data]
     with ProcessPoolExecutor(pool_size(args.workers)) as pool:
 
         def cell(name: str, group: str) -> str:
             if group not in WITHOUT[name].groups:
                 return ""
-            runs = product([name], GROUPS[group], range(args.seeds))
+            runs = product([name], GROUPS[group], range(args.seeds), [args.data])
             return f"{gmean(list(pool.map(evaluations, *zip(*runs, strict=True)))):.1f}"
 
-        rows = [[name, *(cell(name, group) for group in GROUPS)] for name in args.without]
-    print(markdown(["without", *GROUPS], rows))
+        rows = [[name, *(cell(name, group) for group in groups)] for name in args.without]
+    print(markdown(["without", *groups], rows))
 
 
 if __name__ == "__main__":

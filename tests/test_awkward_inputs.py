@@ -42,8 +42,8 @@ def assert_found(result):
 
 @pytest.mark.parametrize("bad", [np.full(32, np.nan), np.full(32, np.inf), None])
 def test_a_failing_region_is_recorded_and_avoided(method, bad):
-    result = minimize(lambda x: bad if x[0] > 0.7 else f(x), budget=30, method=method)
-    failed = result.X[:, 0] > 0.7
+    result = minimize(lambda x: bad if x[0] > 0.63 else f(x), budget=30, method=method)
+    failed = result.X[:, 0] > 0.63
     assert np.isnan(result.Y[failed]).all() and np.isnan(result.g[failed]).all()
     assert failed[:6].any() and failed[6:].mean() <= 0.25
     assert_found(result)

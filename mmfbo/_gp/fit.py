@@ -20,9 +20,19 @@ KERNELS = {"matern52": 0, "matern32": 1, "squared_exponential": 2}
 Hyper = Array
 NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
-SHARED_WEIGHT = 4.0  # Together, modes that share a kernel count as this many independent samples.
-PRECISIONS = (3.0, 2.5)  # of the prior on the mean log length scale, and on each about that mean
-WEAK_PRECISIONS = (1.0, 1.5)  # the same for a mode on its own, which is one sample
+WEAK_PRECISIONS = (1.0, 1.5)  # `Prior.common` and `each` for a mode on its own, which is one sample
+
+
+class Prior(NamedTuple):
+    """How firmly the length scales that modes share are held to their centre."""
+
+    weight: float = 4.0  # Together, the modes count as this many independent samples.
+    common: float = 3.0  # the precision of the mean log length scale
+    each: float = 2.5  # and of each about that mean
+    shortest: float = 4.0  # how far a log length scale may fall below the centre
+
+
+BROAD = Prior()
 
 
 class Covariance(NamedTuple):
@@ -79,7 +89,7 @@ def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None)
 
 def fit_shared(
     U: Array, A: Array, energy: Array, covariance: Covariance, centre: float, start: Hyper,
-    evaluations: int,
+    evaluations: int, prior: Prior = BROAD,
 ) -> Hyper:  # fmt: skip
     """Fit one set of length scales to all the columns of A (n, M), keeping the noise of `start`.
 
@@ -87,13 +97,13 @@ def fit_shared(
     log-normal prior about the length ``exp(centre)`` steadies small samples.
     """
     weight = np.sqrt(energy)
-    weight *= SHARED_WEIGHT / (sum(weight.tolist()) or 1.0)
+    weight *= prior.weight / (sum(weight.tolist()) or 1.0)
     d, noise = U.shape[1], start[0, -1]
-    bounds = np.array([[centre - 4] * d + [noise], [centre + 5] * d + [noise]])
+    bounds = np.array([[centre - prior.shortest] * d + [noise], [centre + 5] * d + [noise]])
     theta, (kind, bias, nugget) = start.copy(), covariance
-    prior = (centre, *PRECISIONS)
+    normal = (centre, prior.common, prior.each)
     native.fit_likelihood(
-        kind, bias, U, A, nugget, weight, prior, theta, bounds, evaluations, 0.05, np.empty(1)
+        kind, bias, U, A, nugget, weight, normal, theta, bounds, evaluations, 0.05, np.empty(1)
     )
     return theta
 

@@ -64,8 +64,6 @@ class Screen(NamedTuple):
     evidence: Evidence
     gap: float  # from every evaluation
     pending_gap: float
-    explored: Array | None = None  # the bottoms of basins to keep away from
-    explored_gap: float = 0.0
     vote: bool = True  # whether to refuse designs that are `likely_to_fail`
 
     def passes(self, V: Array) -> Mask:
@@ -74,8 +72,6 @@ class Screen(NamedTuple):
         good = clearance(V, evidence.U) > self.gap
         if len(evidence.pending):
             good &= clearance(V, evidence.pending) > self.pending_gap
-        if self.explored is not None:
-            good &= clearance(V, self.explored) > self.explored_gap
         if self.vote and len(evidence.failed):
             good &= ~likely_to_fail(V, evidence)
         if self.domain.constrained:

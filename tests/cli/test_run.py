@@ -96,10 +96,10 @@ def test_several_curves_from_files_and_standard_output(tmp_path, capsys):
     ],
 )
 def test_a_failed_run_keeps_its_error_output(tmp_path, capsys, failure, note):
-    path = campaign(tmp_path, before=f"if a > 0.67: {failure}")
+    path = campaign(tmp_path, before=f"if a > 0.62: {failure}")
     succeed(capsys, "run", path, "--budget", 6)
     failed = json.loads(succeed(capsys, "status", path, "--json"))["failed"]
-    assert len(failed) == (stored(path).result().X[:, 0] > 0.67).sum() > 0
+    assert len(failed) == (stored(path).result().X[:, 0] > 0.62).sum() > 0
     assert all(note in run["note"] and len(run["note"]) < 5000 for run in failed)
 
 

@@ -120,7 +120,9 @@ def test_an_answer_outside_its_limits_has_slopes_and_no_ranges():
 def test_undetermined_parameters_are_named(simulate, undetermined, options):
     options, bounds = dict(options), {"a": (0.5, 2), "b": (0.5, 2), "rate": (0, 4)}
     target = simulate([1.0, 1.1, 2.7]) + options.pop("noise", 0)
-    told = explain(mmfbo.minimize(simulate, bounds, target, budget=50, rng=0, **options))
+    # A run that stops at its goal leaves too few designs near the answer to tell.
+    further = {"simulate": simulate, "budget": 6} if "goal" in options else {}
+    told = explain(mmfbo.minimize(simulate, bounds, target, budget=50, rng=0, **options), **further)
     assert told.undetermined == undetermined
     assert str(told).count("undetermined") == len(undetermined)
     assert_array_equal(np.isinf(told.ranges[:, 0]), np.isin(told.names, undetermined))

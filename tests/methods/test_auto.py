@@ -43,6 +43,35 @@ def test_a_narrow_peak_far_from_its_target_is_found(seed):
     assert result.fun**0.5 < 1e-3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_restart_redraws_a_parameter_that_lies_idle(seed):
+    def simulate(x):
+        # The last term is flat over most of its range, and its absence leaves a poor basin.
+        return x[:7] @ np.cos(np.outer(np.arange(7), 6 * T)) + max(0.0, 10 * x[7] - 8) * T**8
+
+    target = simulate(np.array([0.3, 0.6, 0.4, 0.7, 0.2, 0.5, 0.6, 0.9]))
+    optimizer = mmfbo.Optimizer([(0, 1)] * 8, target, rng=seed)
+    while not optimizer._campaign.search.memory.restarts:
+        result = sine.steps(optimizer, 1, simulate).result()
+    redrawn = np.flatnonzero(result.X[-1] != result.X[result.g[:-1].argmin()])
+    assert len(redrawn) == 2 and 7 in redrawn
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_near_repeat_tells_shifting_resonances_from_noise(noisy):
+    rng = np.random.default_rng(0)
+    rates = rng.uniform(-100, 100, (2, len(T)))
+
+    def simulate(x):
+        ripple = rng.standard_normal(len(T)) if noisy else np.sin(x @ rates)
+        return x[0] * np.sin(6 * T) + x[1] + 0.03 * ripple
+
+    optimizer = sine.steps(mmfbo.Optimizer(sine.BOX, simulate(sine.BEST), rng=0), 12, simulate)
+    memory = optimizer._campaign.search.memory
+    assert memory.twin is not None
+    assert (memory.noise > 0) == noisy
+
+
 @pytest.mark.parametrize("batch_size", [1, 3])
 def test_the_margin_is_raised_past_where_g_is_zero(batch_size):
     limit = mmfbo.Limit(upper=0.0, tolerance=0.01)

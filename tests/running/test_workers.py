@@ -122,10 +122,10 @@ def test_a_process_pool_survives_a_killed_worker(method, tmp_path, in_workers):
 
 @needs_fork
 def test_a_design_that_always_kills_its_worker_is_a_failure(in_workers):
-    simulate = in_workers(lambda x: os._exit(1) if x[0] > 0.7 else f(x))
+    simulate = in_workers(lambda x: os._exit(1) if x[0] > 0.62 else f(x))
     with pool() as workers, pytest.warns(UserWarning, match="a worker died"):
         result = minimize(simulate, executor=workers)
-    fatal = result.X[:, 0] > 0.7
+    fatal = result.X[:, 0] > 0.62
     assert result.nfev == 12 and fatal.any()
     assert_array_equal(np.isnan(result.g), fatal)
     assert "worker died" in result.notes[fatal.argmax()]

@@ -24,7 +24,6 @@ LARGEST_RADIUS = 0.5  # From the middle, this reaches the whole cube.
 FAILED_PROBE = 0.3  # After a probe that fails, the next is this much shorter.
 RESCALING = 3.0  # A scale taken from a guess grows so much whenever it holds back a good step.
 AT_EDGE = 0.9  # A step beyond this share of the radius was held back.
-WINDOW = 1.0  # Progress is judged over so many times d + 2 steps, enough to renew a linear model.
 
 
 class Request(NamedTuple):
@@ -58,10 +57,10 @@ class Descent:
     unanswered: int = 0  # requests in a row that came to nothing
     reduction: float | None = None  # as predicted for the last step
     polished: int = 0  # steps taken since it stalled
-    poised: bool = False  # whether the geometry has been improved since the last step
     converged: bool = False  # the model predicts no further reduction
     merits: list[float] = field(default_factory=list)  # after each recent step of this stage
     shape: list[float] | None = None  # the local model's log length scales, as a warm start
+    stiffness: list[float] | None = None  # the diagonal of its metric, a parameter's effect
 
     def enter(self, stage: str) -> None:
         """Begin to minimise another merit."""
@@ -98,10 +97,11 @@ class Descent:
             self.failures += 1
             shorter = CONTRACTION * min(self.radius, SHORT_STEP * length)
             self.radius = max(shorter, LEAST_SHARE * self.radius)
-        self.reduction, self.poised = request.reduction, False
+        self.reduction = request.reduction
         least = min(merit, request.merit, *self.merits[-1:])
         self.merits = [*self.merits[-_window(len(request.step)) :], least]
 
 
 def _window(d: int) -> int:
-    return max(2, int(WINDOW * (d + 2)))
+    """Return the steps over which progress is judged: enough to renew a linear model."""
+    return d + 2

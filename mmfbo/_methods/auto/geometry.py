@@ -10,7 +10,6 @@ from mmfbo._methods.protocol import Domain, Evidence
 
 NEAREST = 0.2  # A neighbour within this share of a probe's length does not stand in for it.
 UNSPANNED = 0.01  # A direction lacks a probe while the neighbours' squared cosines sum to less.
-ILL_POISED = 0.05  # The same, for a region whose distant neighbours count for less.
 # The share of a move that must survive the bounds, or constraints, which may leave little room.
 AHEAD = {False: 0.7, True: 0.3}
 SHORTENINGS = (1.0, -1.0, 0.3, -0.3, 0.1, -0.1)  # tried in turn, where a move is not allowed
@@ -21,7 +20,7 @@ def probe(
 ) -> Array | None:
     """Return a move from u along an axis that no design yet tells of, or None if all are known."""
     known = np.concatenate([evidence.U, evidence.pending])
-    leverage = _inverse_coverage((known - u) / lengths, np.inf, UNSPANNED).diagonal()
+    leverage = _inverse_coverage((known - u) / lengths).diagonal()
     # The jitter breaks ties, so that no parameter comes first by its place in the list.
     for axis in (-leverage * (1 + 1e-3 * rng.random(domain.d))).argsort():
         if leverage[axis] * UNSPANNED < 1:
@@ -33,29 +32,14 @@ def probe(
     return None
 
 
-def improve_geometry(
-    domain: Domain, evidence: Evidence, u: Array, lengths: Array, reach: float,
-    rng: np.random.Generator,
-) -> Array | None:  # fmt: skip
-    """Return a move in the direction least known within `reach` lengths of u, if one is lacking."""
-    known = np.concatenate([evidence.U, evidence.pending])
-    inverse = _inverse_coverage((known - u) / lengths, reach, ILL_POISED)
-    axis = inverse.diagonal().argmax()
-    if inverse[axis, axis] * ILL_POISED < 1:
-        return None
-    move = lengths * inverse[axis] / np.abs(inverse[axis]).max()
-    return _allowed(domain, evidence, u, move, lengths, known, rng)
-
-
-def _inverse_coverage(Z: Array, reach: float, least: float) -> Array:
-    """Return the inverse of Σ z zᵀ over the directions of offsets Z, faded beyond `reach`.
+def _inverse_coverage(Z: Array) -> Array:
+    """Return the inverse of Σ z zᵀ over the directions of offsets Z.
 
     It is large in a direction that they do not span, as the Lagrange polynomials are.
     """
     size = np.sqrt(np.einsum("ij,ij->i", Z, Z))
-    Z, size = Z[size > NEAREST], size[size > NEAREST]
-    Z /= (size * np.maximum(1.0, size / reach) ** 2)[:, None]
-    return np.linalg.inv(Z.T @ Z + 0.01 * least * np.eye(Z.shape[1]))
+    Z = Z[size > NEAREST] / size[size > NEAREST, None]
+    return np.linalg.inv(Z.T @ Z + 0.01 * UNSPANNED * np.eye(Z.shape[1]))
 
 
 def _allowed(
@@ -82,4 +66,4 @@ def _allowed(
 
 
 def _is_novel(z: Array, Z: Array) -> bool:
-    return bool(z @ _inverse_coverage(Z, np.inf, UNSPANNED) @ z * UNSPANNED > 0.1 * z @ z)
+    return bool(z @ _inverse_coverage(Z) @ z * UNSPANNED > 0.1 * z @ z)

@@ -1,4 +1,4 @@
-"""The next design of a descent: a probe, a trust-region step, or a repair of the geometry."""
+"""The next design of a descent: a probe or a trust-region step."""
 
 from __future__ import annotations
 
@@ -17,16 +17,14 @@ from mmfbo._methods.candidates import Screen, distances, scatter
 
 # A stage ends when its model's own minimum is within the first share of the merit, since the next
 # stage's minimum lies about that far off; or when a window of steps has removed under the second.
-NEAR_MINIMUM, STALLED = 0.2, 0.25
+NEAR_MINIMUM, STALLED = 0.12, 0.22
 NO_GAIN = 1e-3  # It also ends when a step to the region's edge predicts under this share.
 INTERIOR = 0.95  # A step under this share of the radius has reached the model's own minimum.
 CONVERGED = 1e-7  # A descent has converged when its model predicts under this share of the score.
 NEARBY = 0.1  # Minimax may start from any better design this close, in the unit cube.
-CONTENDER = 1.3  # Minimax seldom gains more than this factor, so a restart further behind ends.
-REPAIR_EVERY = 2  # After so many failed steps, the neighbours' geometry may be to blame.
-REPAIR_LENGTH, REPAIR_REACH = 0.5, 4.0  # as a share of the radius; in diagonals of that length
-RETREAT, MOST_RETREATS = 0.6, 3  # by which a step is shortened while the model doubts it
-DOUBT = 0.25  # A step must gain so many times the model's variance, in the squared merit.
+CONTENDER = 1.5  # Minimax seldom gains more than this factor, so a restart further behind ends.
+RETREAT = 0.6  # by which a step is shortened if the model doubts it
+DOUBT = 0.6  # A step must gain so many times the model's variance, in the squared merit.
 RESOLUTION = 1e-4  # The basis resolves this share of the squared merit or predicted reduction.
 CLOSEST = 1e-6  # Neighbours within this share of the radius add nothing but rounding.
 CHANCE_STREAK = 3  # Beside a true edge, so many steps in a row seldom all succeed.
@@ -52,13 +50,6 @@ def step(now: Situation, descent: Descent, least: float) -> Array | None:
     stalled = descent.stage != MINIMAX and descent.recent_reduction(d) < STALLED
     if stalled and not _next_stage(now, descent):
         return None
-    if descent.failures and descent.failures % REPAIR_EVERY == 0 and not descent.poised:
-        descent.poised = True
-        lengths = np.full(d, REPAIR_LENGTH * descent.radius) * (descent.scale or 1.0)
-        u, reach = np.array(descent.centre), REPAIR_REACH * sqrt(d)
-        v = geometry.improve_geometry(now.domain, now.evidence, u, lengths, reach, now.rng)
-        if v is not None:
-            return now.request(descent, OTHER, v)
     problem = None
     while True:
         stage, centre = descent.stage, descent.centre
@@ -116,6 +107,7 @@ def _subproblem(now: Situation, descent: Descent) -> Subproblem | None:
     model, metric, descent.shape = models.local_model(
         Z, R, view, floor, descent.shape, descent.radius
     )
+    descent.stiffness = metric.diagonal().tolist()
     reach = descent.radius * sqrt(now.domain.d)
     plane = None if _ignores_failures(descent) else separating_plane(evidence, u, reach)
     return Subproblem(model, now.domain, u, scale, R[0], False, now.memory.floor, plane, metric)
@@ -129,19 +121,15 @@ def _ignores_failures(descent: Descent) -> bool:
 def _solve(problem: Subproblem, radius: float) -> tuple[Array, float, float, bool]:
     """Return the step's end, the predicted merits, and whether it is the model's own minimum.
 
-    The expected squared deviation is the mean's plus the variance, so a step is shortened until
+    The expected squared deviation is the mean's plus the variance, so a step is shortened unless
     its predicted gain covers the variance that it runs into.
     """
-    u, reach = problem.origin, radius
-    for retreats in range(MOST_RETREATS + 1):
-        v, start, end = problem.solve(u, reach)
-        length = max(map(abs, ((v - u) / problem.scale).tolist()))
-        if retreats == MOST_RETREATS or not length > 0:
-            break
-        if DOUBT * problem.variance(v) < start * start - end * end:
-            break
-        reach = RETREAT * length
-    return v, start, end, length < INTERIOR * radius and not retreats
+    u = problem.origin
+    v, start, end = problem.solve(u, radius)
+    length = max(map(abs, ((v - u) / problem.scale).tolist()))
+    if length > 0 and not DOUBT * problem.variance(v) < start * start - end * end:
+        return *problem.solve(u, RETREAT * length), False
+    return v, start, end, length < INTERIOR * radius
 
 
 def _propose(

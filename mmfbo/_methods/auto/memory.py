@@ -17,9 +17,10 @@ class Memory:
     incumbent: Descent | None = None
     restart: Descent | None = None
     requests: list[Request] = field(default_factory=list)  # not yet answered
-    explored: list[list[float]] = field(default_factory=list)  # what restarts keep away from
+    explored: list[list[float]] = field(default_factory=list)  # where descents have ended
     started: bool = False  # whether a first design has been proposed
     steps: int = 0
+    restarts: int = 0
     global_steps: int = 0  # that the global phase has left
     floor: float = 0.0  # the deviation that merits are measured from
     least_squares: float | None = None  # the least merit at which that stage has ended
@@ -29,6 +30,8 @@ class Memory:
     shape: list[float] | None = None  # the global model's log length scales, as a warm start
     noise_sought: int = 0  # the incumbent's `steps` when it last was
     noise: float = 0.0  # its root-mean-square deviation over the grid
+    twin: list[float] | None = None  # the near repeat of a design that put that noise to the test
+    rough: bool = False  # the twin showed that the curves only look noisy
     noise_certain: bool = False  # shown by close designs, so that it need not be white
 
     def to_json(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._gp.basis import Expansion, learned_basis
-from mmfbo._gp.fit import KERNELS, Covariance, fit_noisy, fit_shared, fitted_rows
+from mmfbo._gp.fit import KERNELS, Covariance, Prior, fit_noisy, fit_shared, fitted_rows
 from mmfbo._gp.model import Model
 from mmfbo._kernels import native
 from mmfbo._methods.auto.views import View
@@ -25,16 +25,22 @@ POOR_NUGGET = 0.004  # of a curve of typical error, in the global model
 FAR_NUGGET = 1e-5  # of the farthest design, in a local model
 JITTER = 1e-13  # A descent's designs span many scales, and more would blur the nearest together.
 DISTINCT = 1e-3  # Designs within this share of their extent count once in a fit without noise.
-NEIGHBOURS = 4  # for each parameter and one more: the slopes, and the curvature along the path
+# A local model holds so many designs for each parameter and one more: the slopes, and the curvature
+# along the path. The spare ones let a restart learn from earlier descents where d is small.
+NEIGHBOURS, SPARE = 4, 8
 # Distance along a direction counts by the fourth root of the curves' slope there, down to a slope
 # of 1% of the steepest. A stronger power trusts old slopes too far along a flat valley.
 METRIC_POWER, METRIC_LEAST = 0.25, 1e-4
+# A local model's prior is firm, since its metric has already evened out the slopes. Left free, the
+# fit takes one steep direction for a short length scale, and the model will not extrapolate there.
+LOCAL_PRIOR = Prior(weight=8.0, common=6.0, each=8.0, shortest=3.0)
+LOCAL_BIAS = 10.0  # The curves' mean lies far from a few close ones, and must not pull steps back.
 LOCAL_FITS = 8  # likelihood evaluations a step, from the last step's length scales
 
 
 def neighbours(d: int) -> int:
     """Return how many designs a local model holds."""
-    return NEIGHBOURS * (d + 1)
+    return NEIGHBOURS * (d + 1) + SPARE
 
 
 def _most_modes(d: int) -> int:
@@ -83,10 +89,12 @@ def local_model(
     native.slope_metric(Z, expansion.scores, METRIC_POWER, METRIC_LEAST, metric)
     gaps = distances(Z, Z[0])
     farthest = max(gaps.tolist())
-    covariance = Covariance(KIND, BIAS, (gaps * (FAR_NUGGET ** (1 / 6) / farthest)) ** 6)
+    covariance = Covariance(KIND, LOCAL_BIAS, (gaps * (FAR_NUGGET ** (1 / 6) / farthest)) ** 6)
     centre = log(LOCAL_LENGTH * max(farthest, radius))
-    start = _start(shape, centre, d, JITTER)
-    hyper = fit_shared(Z, expansion.scores, energy, covariance, centre, start, LOCAL_FITS)
+    hyper = _start(shape, centre, d, JITTER)
+    if len(Z) > d + 1:  # Fewer lie on a plane, and say nothing of curvature.
+        scores = expansion.scores
+        hyper = fit_shared(Z, scores, energy, covariance, centre, hyper, LOCAL_FITS, LOCAL_PRIOR)
     model = Model(Z, expansion, view.weights, covariance, hyper, view.terms)
     return model, metric, _shape(model, centre)
 

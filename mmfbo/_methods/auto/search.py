@@ -20,8 +20,8 @@ from mmfbo._problem.objective import Objective
 # The global phase ends after so many steps in a row without a gain, or once the worst deviation
 # is down to this share of the starting designs'. A local model is the better guide from there.
 GLOBAL_FAILURES, GLOBAL_GOAL = 3, 0.15
-STALLED = 0.02  # The incumbent has stalled once a window of steps removes under this share.
-POLISH_EVERY = 3  # It then gets every third step, ever more seldom, until it has converged.
+STALLED = 0.08  # The incumbent has stalled once a window of steps removes under this share.
+POLISH_EVERY = 6  # It then gets every sixth step, ever more seldom, until it has converged.
 EARLY = 1.5  # Profiles are considered for so many times d + 2 steps, and then at restarts.
 OVERDUE = 2  # times d + 1 evaluations, after which a pending probe is not waited for
 WIDENING = 30.0  # A scale taken from a guess grows so much when its descent has converged.
@@ -31,7 +31,7 @@ NOISY_GLOBAL_EVERY = 5  # Under noise no descent converges, so restarts give way
 class AutoSearch:
     """One run: probe, descend while that pays, then restart in other basins."""
 
-    version: ClassVar[int] = 2
+    version: ClassVar[int] = 3
 
     def __init__(self, domain: Domain, objective: Objective, noisy: bool | None) -> None:
         self.domain, self.objective, self.noisy = domain, objective, noisy
@@ -81,6 +81,9 @@ class AutoSearch:
         if failed or memory.noise or self.noisy:
             memory.noise_sought = descent.steps
             memory.noise, memory.noise_certain = self._noise(now, best)
+        untested = memory.noise and not memory.noise_certain and memory.twin is None
+        if untested and (u := noisy_step.twin(now, best)) is not None:
+            return now.request(descent, OTHER, u)
         if memory.noise and memory.steps % NOISY_GLOBAL_EVERY:
             return noisy_step.step(now, best)
         if memory.noise:

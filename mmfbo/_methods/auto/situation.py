@@ -59,13 +59,17 @@ class Situation:
             return inf
         if stage == MINIMAX:
             return float(evidence.score[row]) - floor
-        r, weights = evidence.R[row], self.weights
         if stage == PROFILES:
             view = self.view(stage, row)
-            r, weights = view.of(np.array([row]))[0], view.weights
-        elif self.objective.terms is not None:
-            r = np.maximum(self.objective.deviations(r) - floor, 0.0)
-        return native.weighted_norm(r, weights)
+            return native.weighted_norm(view.of(np.array([row]))[0], view.weights)
+        return native.weighted_norm(self.misfit(row), self.weights)
+
+    def misfit(self, row: int) -> Array:
+        """Return (T,) a plain target's residual, or else the deviations above the floor."""
+        r = self.evidence.R[row]
+        if self.objective.terms is None:
+            return r
+        return np.maximum(self.objective.deviations(r) - self.memory.floor, 0.0)
 
     def centre_of(self, descent: Descent) -> int:
         """Return the row of a descent's centre; if that has gone, of the nearest eligible one."""

@@ -13,8 +13,9 @@ from mmfbo._methods.protocol import Domain, Evidence
 
 # Probes and first radius, in the unit cube. With no guess the optimum may be anywhere, so the
 # probes are long enough to see the box. From a guess they are short, to give accurate slopes.
-WIDE_PROBE, WIDE_RADIUS = 0.25, 0.3
-NEAR_PROBE, NEAR_RADIUS = 0.02, 0.15
+WIDE_PROBE, WIDE_RADIUS = 0.15, 0.25
+NEAR_PROBE, NEAR_RADIUS = 0.025, 0.08
+CLOSE = 0.15  # Designs that span less than this are taken for one guess.
 PLACEHOLDER = 0.05  # A guess under this share of its range suggests that the bounds are loose.
 GLOBAL_STEPS = 10  # the most, where there are enough scattered designs to model the whole cube
 
@@ -41,14 +42,14 @@ def first_descent(now: Situation, best: int) -> Descent:
     domain, evidence, u = now.domain, now.evidence, now.evidence.U[best]
     descent = Descent(0, SQUARES, WIDE_RADIUS, probe=WIDE_PROBE)
     spread = np.ptp(np.concatenate([evidence.U, evidence.failed]), axis=0).max()
-    if spread < NEAR_RADIUS and not _is_middle(domain, evidence.U[0]):
+    if spread < CLOSE and not _is_middle(domain, evidence.U[0]):
         descent.radius, descent.probe = NEAR_RADIUS, NEAR_PROBE
         scale = _scale(domain, u)
         descent.scale = scale.tolist() if scale.min() < 1 else None
     if len(evidence.U) > domain.d + 1:
         # An earlier descent may have come close already, and its last steps show how close.
         reach = float(np.sort(distances(evidence.U, u))[domain.d])
-        descent.radius = min(NEAR_RADIUS, reach or NEAR_RADIUS)
+        descent.radius = min(CLOSE, reach or CLOSE)
         descent.probe = min(descent.probe, descent.radius)
         now.memory.global_steps = GLOBAL_STEPS if reach > NEAR_PROBE else 0
     now.offer(descent, best)

@@ -15,7 +15,7 @@ from mmfbo._methods.protocol import Domain
 
 ITERATIONS = 30  # The model is not exact, so neither need its minimum be,
 TOLERANCE = 1e-4  # and an iteration that gains under this share is the last.
-RIDGE = 1e-3  # A parameter crosses the region only for this share of the sum of squares.
+RIDGE = 1e-2  # A parameter crosses the region only for this share of the sum of squares.
 DIVES = 4  # Orders in which discrete parameters are rounded, one at a time.
 MOST_NEIGHBOURS = 400  # lattice points whose merit is predicted
 MOST_DIVED = 12  # More discrete parameters than this are rounded several at a time.
