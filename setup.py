@@ -22,6 +22,8 @@ WIDE_BUILDS = not PLATFORM.startswith("win") and any(
 
 INSTRUCTIONS = {"cpu": [], "plain": []}
 MACROS = [("Py_LIMITED_API", "0x030B0000")] if ABI3 else []
+if CHECKED:
+    MACROS += [("MMFBO_CHECKED", None)]
 if WIDE_BUILDS:
     INSTRUCTIONS |= {"avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
     MACROS += [("MMFBO_WIDE_BUILDS", None)]

@@ -6,6 +6,10 @@ cdef enum:
     SQUARED_EXPONENTIAL = 2
 
 
+cdef inline void take_root(double* x, double order) noexcept nogil:
+    store(x, vsqrt(vmin(order * load(x), splat(FARTHEST * FARTHEST))))
+
+
 cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogil:
     """Overwrite r² with k, and unless `slope` is NULL set it to -k'(r) / r; `count` is padded."""
     cdef idx i
@@ -16,13 +20,16 @@ cdef void correlate(int kind, double* x, double* slope, idx count) noexcept nogi
         if slope != NULL:
             copy(slope, x, count)
         return
-    # The roots get a pass of their own: a shorter chain lets the processor overlap more of them.
+    # The roots run ahead of the exponentials, so that the divider works beside the multipliers.
     cdef double order = 5 if kind == MATERN52 else 3
     cdef double square = 1.0 / 3 if kind == MATERN52 else 0
-    for i from 0 <= i < count by LANES:
-        store(x + i, vsqrt(vmin(order * load(x + i), splat(FARTHEST * FARTHEST))))
+    cdef idx ahead = min(<idx>(8 * LANES), count) if slope == NULL else count
+    for i from 0 <= i < ahead by LANES:
+        take_root(x + i, order)
     if slope == NULL:
         for i from 0 <= i < count by LANES:
+            if i + ahead < count:
+                take_root(x + i + ahead, order)
             s = load(x + i)
             store(x + i, (1.0 + s * (1.0 + square * s)) * decay(s))
         return

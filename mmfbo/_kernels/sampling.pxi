@@ -9,7 +9,7 @@
 # A vector lane holds one part, so a curve is never stored and no lane reads another.
 
 cdef enum:
-    VECTORS = 2 + 2 * (LANES >> 3)  # AVX-512 has the registers for a tile twice as wide.
+    VECTORS = 3 + (LANES >> 3)  # A tile fills AVX2's registers, and AVX-512 has more.
     BATCH = VECTORS * LANES  # parts at a time
 
 cdef struct Limited:
@@ -36,22 +36,23 @@ cdef inline vec beyond(vec q, const double* lines) noexcept nogil:
 
 
 cdef inline void batch_tile(vec* out, const double* a, const double* b, idx depth) noexcept nogil:
-    """Set the (ROWS, BATCH) tile out = a b, for a (ROWS, depth) and b (depth, BATCH)."""
-    cdef idx i, j, k
-    for i in range(ROWS * VECTORS):
-        out[i] = splat(0)
+    """Set the (ROWS, BATCH) tile out = a (b, 1), for a (ROWS, depth + 1) and b (depth, BATCH)."""
+    cdef idx i, j, k, ld = depth + 1
+    for i in range(ROWS):
+        for j in range(VECTORS):
+            out[i * VECTORS + j] = splat(a[i * ld + depth])
     for k in range(depth):
         for i in range(ROWS):
             for j in range(VECTORS):
                 out[i * VECTORS + j] = (
-                    out[i * VECTORS + j] + a[i * depth + k] * load(b + k * BATCH + j * LANES)
+                    out[i * VECTORS + j] + a[i * ld + k] * load(b + k * BATCH + j * LANES)
                 )
 
 
 cdef void batch_excess(
     const Limited* values, const Limited* powers, const double* c, double* out
 ) noexcept nogil:
-    """Set out (BATCH,) to the excess of the parts whose coefficients are c (M + 1, BATCH)."""
+    """Set out (BATCH,) to the excess of the parts whose coefficients are c (M, BATCH)."""
     cdef vec t[ROWS * VECTORS]
     cdef vec worst[VECTORS]
     cdef vec real, imaginary
@@ -59,12 +60,12 @@ cdef void batch_excess(
     for j in range(VECTORS):
         worst[j] = splat(-INFINITY)
     for top from 0 <= top < values.channels by ROWS:
-        batch_tile(t, values.basis + top * depth, c, depth)
+        batch_tile(t, values.basis + top * depth, c, depth - 1)
         for i in range(ROWS):
             for j in range(VECTORS):
                 worst[j] = vmax(worst[j], beyond(t[i * VECTORS + j], values.lines + 4 * (top + i)))
     for top from 0 <= top < powers.channels by ROWS:
-        batch_tile(t, powers.basis + top * depth, c, depth)
+        batch_tile(t, powers.basis + top * depth, c, depth - 1)
         for i in range(0, ROWS, 2):
             for j in range(VECTORS):
                 real, imaginary = t[i * VECTORS + j], t[(i + 1) * VECTORS + j]
@@ -79,11 +80,11 @@ cdef void batch_excess(
 cdef void batch_product(
     double* out, const double* a, idx rows, idx depth, const double* b, double floor
 ) noexcept nogil:
-    """Set out (rows, BATCH) = max(a b, floor), for a (rows, depth) with whole tiles of rows."""
+    """Set out (rows, BATCH) = max(a (b, 1), floor), for a (rows, depth + 1) in whole tiles."""
     cdef vec t[ROWS * VECTORS]
     cdef idx top, i
     for top from 0 <= top < rows by ROWS:
-        batch_tile(t, a + top * depth, b, depth)
+        batch_tile(t, a + top * (depth + 1), b, depth)
         for i in range(ROWS * VECTORS):
             store(out + top * BATCH + i * LANES, vmax(t[i], splat(floor)))
 
@@ -111,24 +112,26 @@ def worst_excess(
     cdef Arena arena = Arena()
     cdef Limited values = new_limited(arena, value_basis, value_lines)
     cdef Limited powers = new_limited(arena, power_basis, power_lines)
-    cdef double* rotation = arena.take(round_up(d, ROWS) * d)
+    cdef double* rotation = arena.take(round_up(d, ROWS) * (d + 1))
     cdef double* designs = arena.take(round_up(n, ROWS) * (d + 2))
-    cdef double* weights = arena.take(round_up(M, ROWS) * n)
+    cdef double* weights = arena.take(round_up(M, ROWS) * (n + 1))
     cdef double* v = arena.take(d * BATCH)
-    cdef double* z = arena.take((round_up(d, ROWS) + 2) * BATCH)
+    cdef double* z = arena.take((round_up(d, ROWS) + 1) * BATCH)
     cdef double* k = arena.take(round_up(n, ROWS) * BATCH)
-    cdef double* c = arena.take((round_up(M, ROWS) + 1) * BATCH)
+    cdef double* c = arena.take(round_up(M, ROWS) * BATCH)
     cdef double excess[BATCH]
     cdef vec norm
     cdef idx i, j, start, count
     with nogil:
-        copy(rotation, &metric[0, 0], d * d)
-        copy(weights, &alpha[0, 0], M * n)
-        # Squared distances are one product: |Z_i - z|² = (-2 Z_i, |Z_i|², 1) · (z, 1, |z|²).
+        for i in range(d):
+            copy(rotation + i * (d + 1), &metric[i, 0], d)
+        for i in range(M):
+            copy(weights + i * (n + 1), &alpha[i, 0], n)
+        # Squared distances are one product: |Z_i - z|² = (-2 Z_i, 1, |Z_i|²) · (z, |z|², 1).
         for i in range(n):
             axpy(-2, &Z[i, 0], designs + i * (d + 2), d)
-            designs[i * (d + 2) + d] = dot(&Z[i, 0], &Z[i, 0], d)
-            designs[i * (d + 2) + d + 1] = 1
+            designs[i * (d + 2) + d] = 1
+            designs[i * (d + 2) + d + 1] = dot(&Z[i, 0], &Z[i, 0], d)
         for start from 0 <= start < C by BATCH:
             count = min(<idx>BATCH, C - start)
             for i in range(count):
@@ -139,12 +142,9 @@ def worst_excess(
                 norm = splat(0)
                 for j in range(d):
                     norm = norm + load(z + j * BATCH + i) * load(z + j * BATCH + i)
-                store(z + d * BATCH + i, splat(1))
-                store(z + (d + 1) * BATCH + i, norm)
-            batch_product(k, designs, n, d + 2, z, 0)
+                store(z + d * BATCH + i, norm)
+            batch_product(k, designs, n, d + 1, z, 0)
             correlate(kind, k, NULL, n * BATCH)
             batch_product(c, weights, M, n, k, -INFINITY)
-            for i from 0 <= i < BATCH by LANES:
-                store(c + M * BATCH + i, splat(1))
             batch_excess(&values, &powers, c, excess)
             copy(&out[start], excess, count)

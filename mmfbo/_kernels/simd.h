@@ -149,6 +149,13 @@ static inline vec times_power(vec a, vec k, vec rounded) {
 }
 #endif
 
+/* Numbers in a block that small buffers share. A checked build gives each its own, to guard it. */
+#ifdef MMFBO_CHECKED
+#define SLAB 0
+#else
+#define SLAB 2048
+#endif
+
 #ifdef _WIN32
 #include <malloc.h>
 static inline void *allocate_aligned(size_t size) { return _aligned_malloc(size, 64); }

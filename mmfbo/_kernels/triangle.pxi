@@ -25,18 +25,15 @@ cdef void pack(double* packed, const double* inverse, idx n, idx ld) noexcept no
             copy(packed + packed_at(i, j), inverse + i * ld + j, SIDE)
 
 
-cdef inline void add_block(
-    vec* sums, const double* block, const double* k, idx first, idx last, idx columns
+cdef inline void add_column(
+    vec* sums, const double* column, const double* k, idx first, idx last
 ) noexcept nogil:
-    """Add to rows first..last of a (SIDE, PANEL) tile the product of a block and a panel k."""
-    cdef idx i, j
-    cdef vec left, right
-    for j in range(columns):
-        left = load(k + j * PANEL)
-        right = load(k + j * PANEL + LANES)
-        for i in range(first, last):
-            sums[2 * i] = sums[2 * i] + block[i * SIDE + j] * left
-            sums[2 * i + 1] = sums[2 * i + 1] + block[i * SIDE + j] * right
+    """Add to rows first..last of a (SIDE, PANEL) tile a block's column times a row of a panel."""
+    cdef idx i
+    cdef vec left = load(k), right = load(k + LANES)
+    for i in range(first, last):
+        sums[2 * i] = sums[2 * i] + column[i * SIDE] * left
+        sums[2 * i + 1] = sums[2 * i + 1] + column[i * SIDE] * right
 
 
 cdef inline void subtract_squares(
@@ -44,17 +41,20 @@ cdef inline void subtract_squares(
 ) noexcept nogil:
     """Take from left (PANEL,) the squares of `height` rows of L⁻¹ k, from row `top`."""
     cdef vec sums[2 * SIDE]
-    cdef vec low = load(left), high = load(left + LANES)
+    cdef vec low, high
     cdef const double* block = packed + packed_at(top, 0)
+    cdef const double* corner = block + top * SIDE
     cdef idx i, j
+    # The block on the diagonal starts the sums, and its zeros are skipped.
+    low, high = load(k + top * PANEL), load(k + top * PANEL + LANES)
     for i in range(height):
-        # A literal zero would become a memset, and pull the sums out of the registers.
-        sums[2 * i] = sums[2 * i + 1] = 0.0 * low
+        sums[2 * i], sums[2 * i + 1] = corner[i * SIDE] * low, corner[i * SIDE] * high
+    for j in range(1, height):
+        add_column(sums, corner + j, k + (top + j) * PANEL, j, height)
     for j from 0 <= j < top by SIDE:
-        add_block(sums, block + j * SIDE, k + j * PANEL, 0, height, SIDE)
-    add_block(sums, block + top * SIDE, k + top * PANEL, 0, height, ROWS)
-    if height > ROWS:
-        add_block(sums, block + top * SIDE + ROWS, k + (top + ROWS) * PANEL, ROWS, height, ROWS)
+        for i in range(SIDE):
+            add_column(sums, block + j * SIDE + i, k + (j + i) * PANEL, 0, height)
+    low, high = load(left), load(left + LANES)
     for i in range(height):
         low = low - sums[2 * i] * sums[2 * i]
         high = high - sums[2 * i + 1] * sums[2 * i + 1]

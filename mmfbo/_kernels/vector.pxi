@@ -10,6 +10,7 @@ cdef extern from "simd.h" nogil:
     enum:
         LANES
         OCTAVE
+        SLAB
     # Cython is told that a vector is a double, so that it lets the operators through to C.
     ctypedef double vec
     vec load(const double* p)
@@ -30,6 +31,7 @@ cdef enum:
     PANEL = 2 * LANES
     FARTHEST = 100  # Correlations stop at exp(-100), so that products do not go subnormal.
     MOST_BUFFERS = 48
+    LINE = 8  # numbers in a cache line
 
 
 cdef inline idx round_up(idx count, idx unit) noexcept nogil:
@@ -105,24 +107,25 @@ cdef inline double largest(const double* x, idx count) noexcept nogil:
 
 
 cdef inline vec decay(vec x) noexcept nogil:
-    """Return exp(-x) for 0 <= x <= FARTHEST."""
+    """Return exp(-x) for 0 <= x <= FARTHEST, about as exactly as the rounding of x allows."""
     # Adding 1.5 · 2⁵² rounds a number to an integer, and leaves that in the lowest bits.
     cdef double shift = 6755399441055744.0 / OCTAVE
     cdef vec rounded = shift - x * 1.4426950408889634
     cdef vec k = rounded - shift
-    cdef vec r = (k * -0.6931471803691238 - x) - k * 1.9082149292705877e-10
+    cdef vec r = k * -0.6931471805599453 - x
     cdef vec r2 = r * r
-    cdef vec r4, high
-    # Taylor's series to degree 7 or 12, in independent chains to hide the latency.
-    cdef vec low = 1.0 / 2 + r * (1.0 / 6)
-    cdef vec mid = 1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040))
+    cdef vec even, odd
+    # Two independent chains hide the latency. A sixteenth of an octave needs Taylor's series to
+    # degree 7. For a whole one, these are the minimax coefficients of degree 10, good to 4e-16.
     if OCTAVE > 1:
-        return times_power(r + r2 * (low + r2 * mid), k, rounded)
-    r4 = r2 * r2
-    high = 1.0 / 40320 + r * (1.0 / 362880) + r2 * (
-        1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600)
-    )
-    return times_power(r + r2 * low + r4 * (mid + r4 * high), k, rounded)
+        even = 1.0 / 2 + r2 * (1.0 / 24 + r2 * (1.0 / 720))
+        odd = 1.0 + r2 * (1.0 / 6 + r2 * (1.0 / 120 + r2 * (1.0 / 5040)))
+    else:
+        even = 0.0013888888516179504 + r2 * (2.4801931755625484e-05 + r2 * 2.7476786528864273e-07)
+        odd = 0.00833333337087362 + r2 * (0.0001984118523191736 + r2 * 2.763499243989694e-06)
+        even = 0.49999999999998324 + r2 * (0.041666666668136725 + r2 * even)
+        odd = 1.0 + r2 * (0.16666666666611546 + r2 * odd)
+    return times_power(r * (odd + r * even), k, rounded)
 
 
 cdef int require(bint condition, str what) except -1:
@@ -135,12 +138,27 @@ cdef int require(bint condition, str what) except -1:
 @cython.internal
 @cython.auto_pickle(False)
 cdef class Arena:
-    """Zeroed, aligned buffers that are freed together."""
+    """Zeroed, aligned buffers that are freed together. Small ones share a slab."""
 
     cdef void* buffers[MOST_BUFFERS]
     cdef int used
+    cdef double* spare
+    cdef idx room
 
     cdef double* take(self, idx count) except NULL:
+        cdef idx size = round_up(max(count, 1), LINE)
+        cdef double* buffer
+        if size > SLAB // 2:
+            buffer = self.allocate(count)
+        else:
+            if size > self.room:
+                self.spare, self.room = self.allocate(SLAB), SLAB
+            buffer = self.spare
+            self.spare, self.room = self.spare + size, self.room - size
+        clear(buffer, count)
+        return buffer
+
+    cdef double* allocate(self, idx count) except NULL:
         cdef void* buffer = NULL
         if self.used < MOST_BUFFERS:
             buffer = allocate_aligned(max(count, 1) * sizeof(double))
@@ -148,16 +166,7 @@ cdef class Arena:
             raise MemoryError(f"no room for {count} numbers")
         self.buffers[self.used] = buffer
         self.used += 1
-        clear(<double*>buffer, count)
         return <double*>buffer
-
-    cdef double* rows(self, const double[:, ::1] matrix) except NULL:
-        """Return a copy of `matrix` with both sides padded."""
-        cdef idx i, ld = padded(matrix.shape[1])
-        cdef double* out = self.take(round_up(matrix.shape[0], ROWS) * ld)
-        for i in range(matrix.shape[0]):
-            copy(out + i * ld, &matrix[i, 0], matrix.shape[1])
-        return out
 
     cdef double* columns(self, const double[:, ::1] matrix) except NULL:
         """Return the transpose of `matrix`, with padded rows."""
