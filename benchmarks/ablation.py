@@ -77,7 +77,6 @@ WITHOUT = {
         [(local_step, "STALLED", -1.0), (local_step, "NEAR_MINIMUM", 1e-3)], ("a good guess",)
     ),
     "slope metric": Ingredient([(models, "METRIC_POWER", 0.0)]),
-    "shortening a doubtful step": Ingredient([(local_step, "DOUBT", -np.inf)]),
     "a firm local prior": Ingredient([(models, "LOCAL_PRIOR", BROAD)]),
     "two modes a parameter": Ingredient(
         [(models, "_most_modes", lambda d: 24)], ("30 parameters",)

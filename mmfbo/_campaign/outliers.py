@@ -128,24 +128,20 @@ class Outliers:
         """Return which of a few neighbours stand out from the others."""
         traits = self._traits
         sharp = SHARPER * _lower_median([traits[row].sharpness for row in rows])
-        odd = [row for row in rows if traits[row].constant or traits[row].sharpness > sharp]
+        odd = [
+            row
+            for row in rows
+            if traits[row].constant or (traits[row].sharpness > sharp and self._has_spike(row))
+        ]
         if len(rows) < 3:
             return odd
-        changes = native.nearest_gaps(self._sketches, rows)
-        least = (MATTERS * traits[rows[0]].extent) ** 2
-        if max(changes) <= least:
-            return odd
-        steps = native.nearest_gaps(self._U, rows)
-        usual, usual_step = ODD**2 * _lower_median(changes), _lower_median(steps)
-        throughout = ODD**2 * least * self._describer.size
-        slopes = [change / (step or 1e-300) for change, step in zip(changes, steps, strict=True)]
-        cliff = CLIFF**2 * _lower_median(slopes)
-        for row, change, step, slope in zip(rows, changes, steps, slopes, strict=True):
-            # A design that lies apart may differ in proportion, and a close one should.
-            steep = step < LOCAL**2 and change * usual_step >= usual * step
-            if steep and change > least and (change > min(usual, throughout) or slope > cliff):
-                odd.append(row)
-        return odd
+        least = MATTERS * traits[rows[0]].extent
+        return odd + native.odd_curves(self._U, self._sketches, rows, least, ODD, CLIFF, LOCAL)
+
+    def _has_spike(self, row: int) -> bool:
+        if row not in self._spiked:
+            self._spiked[row] = self._describer.has_spike(self._traits[row])
+        return self._spiked[row]
 
     def _judge(self, row: int) -> str | None:
         """Return what is wrong with one curve, given all the others."""
@@ -199,6 +195,8 @@ class Outliers:
 
     def _is_spike(self, row: int, others: list[int]) -> bool:
         """A spike stands off its own curve, and far more sharply than the neighbours' features."""
+        if not self._has_spike(row):
+            return False
         own = self._traits[row]
         varied = [other for other in others[:7] if not self._traits[other].constant]
         usual = [self._traits[other] for other in varied]
@@ -208,9 +206,7 @@ class Outliers:
         # A fast transient is one point at an end.
         if is_at_an_end(own) and own.sharpness < SHARPER / 2 * extent:
             return False
-        if row not in self._spiked:
-            self._spiked[row] = self._describer.has_spike(own)
-        if not self._spiked[row] or (own.sharpness < SHARPER * extent and self._peaked(varied)):
+        if own.sharpness < SHARPER * extent and self._peaked(varied):
             return False
         for other, theirs in zip(varied[:2], usual, strict=False):
             alike = ALIKE * own.sharpness < theirs.sharpness < own.sharpness / ALIKE
@@ -333,10 +329,12 @@ class Outliers:
         for j in range(1, len(neighbours)):
             if miss * (distances[j] + distances[0]) < kink * abs(norms[j] - norms[0]):
                 return False
-        for other in neighbours[1:]:
-            pair = [neighbours[0], other]
-            if not miss * _gap(self._U, pair) > kink * _gap(self._sketches, pair):
-                return False
+        steps = native.gaps_from(self._U, neighbours[0], neighbours[1:])
+        changes = native.gaps_from(self._sketches, neighbours[0], neighbours[1:])
+        if not all(
+            miss * step > kink * change for step, change in zip(steps, changes, strict=True)
+        ):
+            return False
         closest = self._predict(row, neighbours[: self._d + 4])
         return any(self._misses_the_fit(row, one) for one in (closest, prediction) if one)
 
@@ -375,10 +373,6 @@ def _distinct(steps: Array) -> Mask:
     # Each repeats itself, so it is distinct if that is the first that it repeats.
     np.fill_diagonal(repeats, True)
     return repeats.argmax(axis=1) == np.arange(len(steps))
-
-
-def _gap(rows: Array, pair: list[int]) -> float:
-    return sqrt(native.nearest_gaps(rows, pair)[0])
 
 
 def _is_narrow(prediction: _Prediction) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from bisect import bisect_right
 from typing import NamedTuple
 
@@ -71,21 +70,8 @@ class Describer:
         A step fails, since no parabola fits both its sides. So does a resonance narrower than the
         grid, by its tails.
         """
-        blank, scale, _ = self._frame[:, traits.start : traits.start + len(traits.window)]
-        y, middle = (traits.window - blank) * scale, traits.sharpest - traits.start
-        for width in range(1, min(WIDEST_SPIKE, len(y) - 5) + 1):
-            for start in range(max(middle - width, 0), min(middle + 1, len(y) - width) + 1):
-                stop = start + width
-                misfit = _misfit(y, start, stop)
-                scatter = max(misfit[:start] + misfit[stop:])
-                if min(misfit[start:stop]) > ISOLATION * scatter:
-                    at_an_end = start == 0 or stop == len(y)
-                    if at_an_end or len(y) - width - 2 < 8 or scatter < 1e-9 * max(misfit):
-                        return True
-                    misfit = _misfit(y, start - 1, stop + 1)
-                    beyond = max(misfit[: start - 1] + misfit[stop + 1 :])
-                    return not min(misfit[start - 1], misfit[stop]) > TAILS * beyond
-        return False
+        window, first, middle = traits.window, traits.start, traits.sharpest - traits.start
+        return native.has_spike(window, self._frame, first, middle, WIDEST_SPIKE, ISOLATION, TAILS)
 
 
 def is_at_an_end(traits: Traits) -> bool:
@@ -98,17 +84,3 @@ def is_peaked(traits: Traits, sketch: Array) -> bool:
     """Return whether the curve has a feature, such as a step or a null, too sharp for the grid."""
     bends = np.abs(sketch[2:] - 2 * sketch[1:-1] + sketch[:-2])
     return bool(traits.sharpness * len(bends) > PEAKED * bends.sum())
-
-
-def _misfit(y: Array, start: int, stop: int) -> list[float]:
-    """Return each point's distance from the parabola through all but y[start:stop]."""
-    return np.abs(y - _parabola(len(y), start, stop) @ y).tolist()
-
-
-@functools.cache
-def _parabola(count: int, start: int, stop: int) -> Array:
-    """Return the (count, count) matrix that takes values to that parabola's."""
-    powers = np.vander(np.arange(count) - count / 2, 3)
-    known = powers.copy()
-    known[start:stop] = 0.0
-    return powers @ np.linalg.solve(known.T @ known, known.T)

@@ -20,6 +20,7 @@ KERNELS = {"matern52": 0, "matern32": 1, "squared_exponential": 2}
 Hyper = Array
 NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
+SHORTEST, LONGEST = 4.0, 5.0  # how far a log length scale may lie under and over its prior's centre
 WEAK_PRECISIONS = (1.0, 1.5)  # `Prior.common` and `each` for a mode on its own, which is one sample
 
 
@@ -29,7 +30,6 @@ class Prior(NamedTuple):
     weight: float = 4.0  # Together, the modes count as this many independent samples.
     common: float = 3.0  # the precision of the mean log length scale
     each: float = 2.5  # and of each about that mean
-    shortest: float = 4.0  # how far a log length scale may fall below the centre
 
 
 BROAD = Prior()
@@ -96,15 +96,11 @@ def fit_shared(
     Modes count by their singular value, since the strong ones decide where the optimum lies. A
     log-normal prior about the length ``exp(centre)`` steadies small samples.
     """
-    weight = np.sqrt(energy)
-    weight *= prior.weight / (sum(weight.tolist()) or 1.0)
-    d, noise = U.shape[1], start[0, -1]
-    bounds = np.array([[centre - prior.shortest] * d + [noise], [centre + 5] * d + [noise]])
     theta, (kind, bias, nugget) = start.copy(), covariance
-    normal = (centre, prior.common, prior.each)
-    native.fit_likelihood(
-        kind, bias, U, A, nugget, weight, normal, theta, bounds, evaluations, 0.05, np.empty(1)
-    )
+    native.fit_lengths(
+        kind, bias, U, A, nugget, energy, prior.weight, (centre, prior.common, prior.each),
+        SHORTEST, LONGEST, theta, evaluations, 0.05,
+    )  # fmt: skip
     return theta
 
 

@@ -97,7 +97,7 @@ class Model:
             return offset + mean @ functions, np.sqrt(variance @ functions**2)
         mu_d, sigma_d = np.empty((2, len(V), len(self.terms.point)))
         native.predict_terms(self.posterior, V, mu_d, sigma_d)
-        first = np.flatnonzero(np.diff(self.terms.point, prepend=-1))
+        first = self.terms.first
         return np.maximum.reduceat(mu_d, first, axis=1), np.add.reduceat(sigma_d, first, axis=1)
 
     def acquisition(self, V: Array, kappa: float, blend: float = 0.0) -> Array:
@@ -131,7 +131,7 @@ class Model:
         """Return the model with its terms measured from `floor`, under which α is flat."""
         if self.terms is None or not floor:
             return self
-        terms = self.terms._replace(intercept=self.terms.intercept - floor)
+        terms = self.terms.above(floor)
         return Model(self.U, self.expansion, self.weights, self.covariance, self.hyper, terms)
 
     def believing(self, V: Array) -> Model:

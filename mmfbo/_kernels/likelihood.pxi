@@ -207,3 +207,39 @@ def fit_likelihood(
         for g in range(G):
             select_modes(&p, A, g * p.M)
             cost[g] = descend(&search, &theta[g, 0])
+
+
+def fit_lengths(
+    int kind, double bias, const double[:, ::1] U, const double[:, ::1] A,
+    const double[::1] nugget, const double[::1] energy, double samples, tuple prior,
+    double below, double above, double[:, ::1] theta, idx evaluations, double gain
+):
+    """Do as `fit_likelihood` does for one theta (1, d + 1) and all the modes, but keep its noise.
+
+    The weights go as √energy and sum to `samples`. The log length scales stay within `below` and
+    `above` of the prior's centre.
+    """
+    cdef Arena arena = Arena()
+    cdef Likelihood p = new_likelihood(arena, kind, bias, U, A, nugget, energy, prior)
+    cdef idx j, size = p.d + 1
+    require(A.shape[1] == p.M, "an energy for each mode")
+    require(theta.shape[0] == 1 and theta.shape[1] == size, "d + 1 hyperparameters")
+    cdef double* weight = arena.take(p.M + 2 * size)
+    cdef double* low = weight + p.M
+    cdef double* high = low + size
+    cdef double total = 0
+    cdef Lbfgs search = Lbfgs(
+        likelihood_cost, &p, size, low, high, evaluations, 0.5, gain, 0,
+        arena.take(descent_work(size)),
+    )
+    with nogil:
+        for j in range(p.M):
+            total += sqrt(energy[j])
+        for j in range(p.M):
+            weight[j] = sqrt(energy[j]) * samples / (total or 1)
+        for j in range(p.d):
+            low[j], high[j] = p.centre - below, p.centre + above
+        low[p.d] = high[p.d] = theta[0, p.d]
+        p.weight = weight
+        select_modes(&p, A, 0)
+        descend(&search, &theta[0, 0])

@@ -81,7 +81,7 @@ cdef void orthogonalise(double* C, idx rank, idx ld, double* norms, double cosin
             norms[i] = dot(C + i * ld, C + i * ld, ld)
         turned = False
         # Going by diagonals keeps neighbouring rotations on different rows, so they overlap.
-        for gap in range(rank - 1, 0, -1):
+        for gap in range(rank - 1 if cosine < 1 else 0, 0, -1):
             for i in range(rank - gap):
                 j = i + gap
                 inner = dot(C + i * ld, C + j * ld, ld)

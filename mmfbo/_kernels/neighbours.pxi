@@ -74,21 +74,71 @@ cdef double* checked_rows(Arena arena, list rows, idx n) except NULL:
     return out
 
 
-def nearest_gaps(const double[:, ::1] S, list chosen):
-    """Return a list of each `chosen` row's squared distance from the nearest other of them."""
-    cdef idx i, j, k = len(chosen)
+cdef void nearest_gaps(
+    double* gaps, const double[:, ::1] S, const double* rows, idx k
+) noexcept nogil:
+    """Set each of k rows' squared distance from the nearest other of them."""
+    cdef idx i, j
+    cdef double gap
+    for i in range(k):
+        gaps[i] = INFINITY
+        for j in range(i):
+            gap = squared_gap(&S[<idx>rows[i], 0], &S[<idx>rows[j], 0], S.shape[1])
+            gaps[i], gaps[j] = min(gaps[i], gap), min(gaps[j], gap)
+
+
+cdef double lower_median(const double* x, idx k) noexcept nogil:
+    cdef idx i, j, under
+    cdef double median = INFINITY
+    for i in range(k):
+        under = 0
+        for j in range(k):
+            under += x[j] <= x[i]
+        if 2 * under >= k:
+            median = min(median, x[i])
+    return median
+
+
+def odd_curves(
+    const double[:, ::1] U, const double[:, ::1] S, list chosen, double least, double odd,
+    double cliff, double local
+):
+    """Return a list of the `chosen` rows whose sketches stand apart from the others'.
+
+    A row's *change* and *step* are the distances of its sketch and of its design from the nearest
+    other. It is odd if its step is under `local`, its change is over `least` and no less than is
+    usual for such a step, and either its change is `odd` times the median (or `least` at every
+    point) or its change over its step is `cliff` times the median.
+    """
+    cdef idx i, k = len(chosen), B = S.shape[1]
+    require(k > 1 and B > 0 < U.shape[1], "two rows that are not empty")
+    cdef Arena arena = Arena()
+    cdef double* rows = checked_rows(arena, chosen, min(U.shape[0], S.shape[0]))
+    cdef double* changes = arena.take(3 * k)
+    cdef double* steps = changes + k
+    cdef double* slopes = steps + k
+    nearest_gaps(changes, S, rows, k)
+    nearest_gaps(steps, U, rows, k)
+    for i in range(k):
+        slopes[i] = changes[i] / (steps[i] or 1e-300)
+    cdef double usual = odd * odd * lower_median(changes, k), usual_step = lower_median(steps, k)
+    cdef double much = min(usual, odd * odd * least * least * B)
+    cdef double steep = cliff * cliff * lower_median(slopes, k)
+    found = []
+    for i in range(k):
+        if steps[i] < local * local and changes[i] * usual_step >= usual * steps[i]:
+            if changes[i] > least * least and (changes[i] > much or slopes[i] > steep):
+                found.append(chosen[i])
+    return found
+
+
+def gaps_from(const double[:, ::1] S, idx row, list others):
+    """Return a list of the distances of rows `others` from `row`."""
+    cdef idx i, k = len(others)
     require(S.shape[1] > 0, "rows that are not empty")
     cdef Arena arena = Arena()
-    cdef double* rows = checked_rows(arena, chosen, S.shape[0])
-    cdef double* gaps = arena.take(k)
-    cdef double gap
-    with nogil:
-        for i in range(k):
-            gaps[i] = INFINITY
-            for j in range(i):
-                gap = squared_gap(&S[<idx>rows[i], 0], &S[<idx>rows[j], 0], S.shape[1])
-                gaps[i], gaps[j] = min(gaps[i], gap), min(gaps[j], gap)
-    return [gaps[i] for i in range(k)]
+    cdef double* rows = checked_rows(arena, others + [row], S.shape[0])
+    return [sqrt(squared_gap(&S[<idx>rows[i], 0], &S[row, 0], S.shape[1])) for i in range(k)]
 
 
 def interpolate_curve(

@@ -34,6 +34,8 @@ def distances(U: Array, u: Array) -> Array:
 
 def incumbent(evidence: Evidence) -> int:
     """Return the row of the eligible evaluation with the least score."""
+    if evidence.eligible[row := int(evidence.score.argmin())]:
+        return row
     return int(np.where(evidence.eligible, evidence.score, np.inf).argmin())
 
 

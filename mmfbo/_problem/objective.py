@@ -41,6 +41,15 @@ class Terms(NamedTuple):
     slope: Array  # (K,) positive for an upper limit, negative for a lower one
     intercept: Array  # (K,)
 
+    @property
+    def first(self) -> Indices:
+        """(T,) each point's first term."""
+        return np.searchsorted(self.point, np.arange(len(self.transform)))
+
+    def above(self, floor: float) -> Terms:
+        """Return the terms measured from `floor`, under which α sees no difference."""
+        return self._replace(intercept=self.intercept - floor)
+
 
 class Objective:
     """Scores residuals. Without `terms` the target is *plain*: the deviation is |residual|.
@@ -54,7 +63,7 @@ class Objective:
         self.paired = terms is not None and bool(terms.transform.any())
         self.channels = self.points * (1 + self.paired)
         if terms is not None:
-            self._first_terms = np.searchsorted(terms.point, np.arange(self.points))
+            self._first_terms = terms.first
             self._transforms = np.unique(terms.transform)
 
     @cached_property

@@ -87,6 +87,8 @@ class Target:
 
         self._pick = slice(None) if len(self.active) == self.size else self.active
         self._scaled = bool((self.unit != 1).any())
+        # Then a residual is a difference, which cannot overflow.
+        self._bare = terms is None and not self._scaled and np.abs(self.centre).max() < 1e290
 
     def statement(self) -> dict[str, Any]:
         """Return the arguments that make this target again."""
@@ -178,6 +180,8 @@ class Target:
 
     def residual(self, y: Curve) -> Array:
         """Return the (channels,) residual of one checked curve, with NaN at its gaps."""
+        if self._bare:
+            return on_grid(y)[self._pick] - self.centre
         with np.errstate(over="ignore", invalid="ignore"):
             difference = on_grid(y)[self._pick] - self.centre
             residual = difference.real

@@ -63,6 +63,17 @@ def test_fit_reaches_scipys_optimum_for_each_mode(native):
         assert cost[m] == pytest.approx(peer.fun, abs=1e-2)
 
 
+@pytest.mark.parametrize("reach", [0.05, 3.0])
+def test_shared_lengths_reach_scipys_optimum_and_keep_the_noise(native, reach):
+    p = naive.random_posterior(np.random.default_rng(2), 25, 2, 3, 5, shared=True)
+    energy, prior, theta = np.array([9.0, 4, 1]), (-1.0, 3.0, 2.5), p.theta.copy()
+    native.fit_lengths(0, p.bias, p.U, p.A, p.nugget, energy, 4, prior, reach, reach, theta, 200, 0)
+    data, noise = (0, p.bias, p.U, p.A, p.nugget, np.array([3, 2, 1]) / 1.5, prior), p.theta[0, -1]
+    bounds = [(-1 - reach, -1 + reach)] * 2 + [(noise, noise)]
+    peer = minimize(lambda x: naive.likelihood(*data, x), [-1, -1, noise], bounds=bounds)
+    assert_allclose(theta[0], peer.x, atol=1e-3)
+
+
 def test_a_singular_matrix_costs_infinity(native):
     U, A, theta = np.zeros((3, 1)), np.ones((3, 1)), np.array([0, -99.0])
     data = (0, 0, U, A, np.zeros(3), np.ones(1), NO_PRIOR)

@@ -24,12 +24,65 @@ def test_nearest_rows(native, n, most):
     assert native.nearest_rows(U, n // 2, most) == order[1 : most + 1].tolist()
 
 
-def test_nearest_gaps(native):
-    S, rows = np.random.default_rng(0).random((9, 21)), [7, 0, 3, 4]
-    squares = ((S[rows, None] - S[rows]) ** 2).sum(axis=2) + np.diag([np.inf] * 4)
-    assert native.nearest_gaps(S, rows) == pytest.approx(squares.min(axis=1))
+def test_gaps_from(native):
+    S, rows = np.random.default_rng(0).random((9, 21)), [7, 0, 3]
+    assert native.gaps_from(S, 4, rows) == pytest.approx(np.linalg.norm(S[rows] - S[4], axis=1))
     with pytest.raises(ValueError, match="rows among"):
-        native.nearest_gaps(S, [9])
+        native.gaps_from(S, 9, rows)
+
+
+def odd_curves(U, S, least, odd, cliff, local):
+    changes, steps = (
+        (np.linalg.norm(X[:, None] - X, axis=2) + np.diag([np.inf] * len(X))).min(axis=1)
+        for X in (S, U)
+    )
+    change, step, slope = np.quantile([changes, steps, changes / steps], 0.5, 1, method="lower")
+    much = odd * min(change, least * np.sqrt(S.shape[1]))
+    steep = (steps < local) & (changes * step >= odd * change * steps) & (changes > least)
+    return steep & ((changes > much) | (changes / steps > cliff * slope))
+
+
+def test_odd_curves(native):
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(200):
+        U, S = 0.4 * rng.random((8, 2)), rng.normal(size=(8, 9)) * rng.lognormal(size=(8, 1))
+        rows, rules = rng.permutation(8)[: rng.integers(3, 7)], (rng.lognormal(), 2.5, 4.0, 0.2)
+        expected = rows[odd_curves(U[rows], S[rows], *rules)].tolist()
+        assert native.odd_curves(U, S, rows.tolist(), *rules) == expected
+        found += len(expected)
+    assert found > 30
+
+
+def has_spike(y, middle):
+    t = np.arange(len(y))
+
+    def misfit(start, stop):
+        rest = (t < start) | (t >= stop)
+        misses = np.abs(y - np.polyval(np.polyfit(t[rest], y[rest], 2), t))
+        return misses, misses[rest].max()
+
+    for width in range(1, min(3, len(y) - 5) + 1):
+        for start in range(max(middle - width, 0), min(middle + 1, len(y) - width) + 1):
+            stop = start + width
+            misses, scatter = misfit(start, stop)
+            if misses[start:stop].min() > 8 * scatter:
+                if start == 0 or stop == len(y) or len(y) - width < 10:
+                    return True
+                misses, beyond = misfit(start - 1, stop + 1)
+                return misses[[start - 1, stop]].min() <= 2 * beyond
+    return False
+
+
+def test_has_spike(native):
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(200):
+        n, frame = rng.integers(4, 16), rng.uniform(0.5, 2, (3, 20))
+        middle, t = int(rng.integers(n)), np.arange(n)
+        y = 0.01 * (t**2 + rng.normal(size=n)) + 1 / (1 + ((t - middle) / rng.uniform(0, 0.6)) ** 2)
+        window = y / frame[1, 2 : 2 + n] + frame[0, 2 : 2 + n]
+        verdicts.append(native.has_spike(window, frame, 2, middle, 3, 8.0, 2.0))
+        assert verdicts[-1] == has_spike(y, middle)
+    assert 40 < sum(verdicts) < 160
 
 
 @pytest.mark.parametrize("d", [1, 4, 19])

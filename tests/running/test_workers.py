@@ -188,7 +188,7 @@ def breaks_its_own_pool(x):
     return f(x)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:os.fork.*JAX is multithreaded:RuntimeWarning")
 @pytest.mark.parametrize("workers", [ThreadPoolExecutor, pytest.param(pool, marks=needs_fork)])
 def test_a_broken_pool_that_simulate_raises_is_its_own_error(workers, in_workers):
     simulate = in_workers(breaks_its_own_pool)

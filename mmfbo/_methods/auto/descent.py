@@ -23,6 +23,7 @@ SHORT_STEP, LEAST_SHARE = 1.5, 0.1
 LARGEST_RADIUS = 0.5  # From the middle, this reaches the whole cube.
 FAILED_PROBE = 0.3  # After a probe that fails, the next is this much shorter.
 RESCALING = 3.0  # A scale taken from a guess grows so much whenever it holds back a good step.
+ACCURATE = 0.2  # of the predicted reduction
 AT_EDGE = 0.9  # A step beyond this share of the radius was held back.
 
 
@@ -57,6 +58,7 @@ class Descent:
     unanswered: int = 0  # requests in a row that came to nothing
     reduction: float | None = None  # as predicted for the last step
     polished: int = 0  # steps taken since it stalled
+    accurate: bool = False  # the last step came out as the model predicted
     converged: bool = False  # the model predicts no further reduction
     merits: list[float] = field(default_factory=list)  # after each recent step of this stage
     shape: list[float] | None = None  # the local model's log length scales, as a warm start
@@ -84,6 +86,7 @@ class Descent:
         self.survived = 0 if merit == float("inf") else self.survived + 1
         length = max(map(abs, request.step))
         ratio = (request.merit - merit) / request.reduction
+        self.accurate = abs(ratio - 1) < ACCURATE
         if ratio > ACCEPT_RATIO:
             self.failures = 0
             if self.scale is not None and ratio > EXPAND_RATIO:

@@ -48,8 +48,9 @@ def step(now: Situation, stage: str, best: int) -> Array | None:
         floor = min(floor, RESOLUTION**2 * float(R.var(axis=0) @ view.weights))
     if stage != PROFILES:
         floor = max(floor, 1.5 * memory.noise**2)
+    terms = view.terms and view.terms.above(memory.floor)
     model, memory.shape = models.global_model(
-        evidence.U[rows], R, view.weights, now.above_floor(view.terms), g / typical, floor,
+        evidence.U[rows], R, view.weights, terms, g / typical, floor,
         memory.shape,
     )  # fmt: skip
 

@@ -7,13 +7,14 @@ from math import inf, sqrt
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._kernels import native
 from mmfbo._methods.auto import geometry, models
 from mmfbo._methods.auto.descent import MINIMAX, OTHER, PROBE, PROFILES, SQUARES, STEP, Descent
 from mmfbo._methods.auto.failure_edge import separating_plane
 from mmfbo._methods.auto.global_step import BATCH_GAP, KAPPA_BATCH
 from mmfbo._methods.auto.situation import Situation
 from mmfbo._methods.auto.trust_region import Subproblem
-from mmfbo._methods.candidates import Screen, distances, scatter
+from mmfbo._methods.candidates import Screen, scatter
 
 # A stage ends when its model's own minimum is within the first share of the merit, since the next
 # stage's minimum lies about that far off; or when a window of steps has removed under the second.
@@ -23,14 +24,13 @@ INTERIOR = 0.95  # A step under this share of the radius has reached the model's
 CONVERGED = 1e-7  # A descent has converged when its model predicts under this share of the score.
 NEARBY = 0.1  # Minimax may start from any better design this close, in the unit cube.
 CONTENDER = 1.5  # Minimax seldom gains more than this factor, so a restart further behind ends.
-RETREAT = 0.6  # by which a step is shortened if the model doubts it
-DOUBT = 0.6  # A step must gain so many times the model's variance, in the squared merit.
 RESOLUTION = 1e-4  # The basis resolves this share of the squared merit or predicted reduction.
 CLOSEST = 1e-6  # Neighbours within this share of the radius add nothing but rounding.
 CHANCE_STREAK = 3  # Beside a true edge, so many steps in a row seldom all succeed.
 SMALLEST_MERIT = 1e-145  # Its square would underflow in the model.
 REPEAT = 1e-3  # A design within this share of a step of an earlier one would teach nothing.
 MOST_UNANSWERED = 4  # times d + 1 probes, after which a descent does without them
+WIDTHS = np.geomspace(0.1, 2, 128)  # of a cloud about a step that was refused, in its lengths
 SHORTEST = 1e-14  # A step in the unit cube that is shorter is rounding.
 
 
@@ -56,9 +56,12 @@ def step(now: Situation, descent: Descent, least: float) -> Array | None:
         if (problem := problem or _subproblem(now, descent)) is None:
             return None
         problem.minimax = stage == MINIMAX
-        v, start, end, interior = _solve(problem, descent.radius)
+        v, start, end = problem.solve(problem.origin, descent.radius)
         share = 1 - end / start if start > 0 else 0.0
-        if stage == MINIMAX or share > (NEAR_MINIMUM if interior else NO_GAIN):
+        if stage == MINIMAX or share > NEAR_MINIMUM:
+            break
+        length = np.abs((v - problem.origin) / problem.scale).max()
+        if share > NO_GAIN and length >= INTERIOR * descent.radius:
             break
         if not _next_stage(now, descent):
             return None
@@ -94,18 +97,17 @@ def _subproblem(now: Situation, descent: Descent) -> Subproblem | None:
     u, scale = evidence.U[centre], 1.0 if descent.scale is None else np.array(descent.scale)
     merit, U = now.merit(descent.stage, centre), evidence.U
     U = U if descent.scale is None else U / scale
-    gaps = distances(U, U[centre])
-    gaps[centre] = CLOSEST * descent.radius
-    order = gaps.argsort(kind="stable")
-    rows = order[order.tolist().index(centre) :][: models.neighbours(now.domain.d)]
-    if len(rows) < 2 or merit < SMALLEST_MERIT:
+    most = min(models.neighbours(now.domain.d), len(U))
+    rows, Z = np.empty(most, np.intp), np.empty((most, len(u)))
+    count = native.neighbourhood(U, centre, CLOSEST * descent.radius, rows, Z)
+    if count < 2 or merit < SMALLEST_MERIT:
         return None
     view = now.view(descent.stage, centre)
-    R, Z = view.of(rows), U.take(rows, axis=0) - U[centre]
+    R, Z = view.of(rows[:count]), Z[:count]
     # Near a target that cannot be reached, it is the reduction that the basis must resolve.
     floor = RESOLUTION * min(merit, descent.reduction or inf) ** 2
     model, metric, descent.shape = models.local_model(
-        Z, R, view, floor, descent.shape, descent.radius
+        Z, R, view, floor, descent.shape, descent.radius, refit=not descent.accurate
     )
     descent.stiffness = metric.diagonal().tolist()
     reach = descent.radius * sqrt(now.domain.d)
@@ -116,20 +118,6 @@ def _subproblem(now: Situation, descent: Descent) -> Subproblem | None:
 def _ignores_failures(descent: Descent) -> bool:
     """Return whether this step ignores nearby failures, which may have been chance."""
     return descent.survived % (CHANCE_STREAK + 1) == CHANCE_STREAK
-
-
-def _solve(problem: Subproblem, radius: float) -> tuple[Array, float, float, bool]:
-    """Return the step's end, the predicted merits, and whether it is the model's own minimum.
-
-    The expected squared deviation is the mean's plus the variance, so a step is shortened unless
-    its predicted gain covers the variance that it runs into.
-    """
-    u = problem.origin
-    v, start, end = problem.solve(u, radius)
-    length = max(map(abs, ((v - u) / problem.scale).tolist()))
-    if length > 0 and not DOUBT * problem.variance(v) < start * start - end * end:
-        return *problem.solve(u, RETREAT * length), False
-    return v, start, end, length < INTERIOR * radius
 
 
 def _propose(
@@ -153,6 +141,9 @@ def _propose(
     if not share > least or length < SHORTEST:
         return None
     if not screen.passes(v[None])[0]:
+        # A restart that steps onto a known design has nothing more to find.
+        if descent is not now.memory.incumbent and not len(evidence.pending) + len(evidence.failed):
+            return None
         if (other := _next_best(now, problem, v, screen)) is None:
             return None
         if len(evidence.pending):
@@ -166,7 +157,7 @@ def _next_best(now: Situation, problem: Subproblem, v: Array, screen: Screen) ->
     """Return a design near the step to v, whose end the screen has refused."""
     domain, pending, rng, u = now.domain, now.evidence.pending, now.rng, problem.origin
     length = max(float(np.linalg.norm((v - u) / problem.scale)), screen.pending_gap)
-    widths = length / sqrt(domain.d) * np.geomspace(0.1, 2, 128)
+    widths = length / sqrt(domain.d) * WIDTHS
     cloud = (scatter(domain, v, widths, rng) - v) * problem.scale
     V = domain.snap(v + cloud + rng.random((len(widths), 1)) ** 2 * (u - v))
     if domain.constrained and np.count_nonzero(domain.feasible(V)) < 16:

@@ -12,7 +12,6 @@ from mmfbo._gp.fit import KERNELS, Covariance, Prior, fit_noisy, fit_shared, fit
 from mmfbo._gp.model import Model
 from mmfbo._kernels import native
 from mmfbo._methods.auto.views import View
-from mmfbo._methods.candidates import distances
 from mmfbo._problem.objective import Terms
 
 KIND = KERNELS["squared_exponential"]  # Simulators are mostly analytic, and it extrapolates best.
@@ -25,22 +24,20 @@ POOR_NUGGET = 0.004  # of a curve of typical error, in the global model
 FAR_NUGGET = 1e-5  # of the farthest design, in a local model
 JITTER = 1e-13  # A descent's designs span many scales, and more would blur the nearest together.
 DISTINCT = 1e-3  # Designs within this share of their extent count once in a fit without noise.
-# A local model holds so many designs for each parameter and one more: the slopes, and the curvature
-# along the path. The spare ones let a restart learn from earlier descents where d is small.
-NEIGHBOURS, SPARE = 4, 8
+NEIGHBOURS = 4  # times d + 1 designs in a local model: the slopes, and the curvature along the path
 # Distance along a direction counts by the fourth root of the curves' slope there, down to a slope
 # of 1% of the steepest. A stronger power trusts old slopes too far along a flat valley.
 METRIC_POWER, METRIC_LEAST = 0.25, 1e-4
 # A local model's prior is firm, since its metric has already evened out the slopes. Left free, the
 # fit takes one steep direction for a short length scale, and the model will not extrapolate there.
-LOCAL_PRIOR = Prior(weight=8.0, common=6.0, each=8.0, shortest=3.0)
+LOCAL_PRIOR = Prior(weight=8.0, common=6.0, each=8.0)
 LOCAL_BIAS = 10.0  # The curves' mean lies far from a few close ones, and must not pull steps back.
 LOCAL_FITS = 8  # likelihood evaluations a step, from the last step's length scales
 
 
 def neighbours(d: int) -> int:
     """Return how many designs a local model holds."""
-    return NEIGHBOURS * (d + 1) + SPARE
+    return NEIGHBOURS * (d + 1)
 
 
 def _most_modes(d: int) -> int:
@@ -75,24 +72,31 @@ def global_model(
 
 
 def local_model(
-    Z: Array, R: Array, view: View, floor: float, shape: list[float] | None, radius: float
+    Z: Array,
+    R: Array,
+    view: View,
+    floor: float,
+    shape: list[float] | None,
+    radius: float,
+    *,
+    refit: bool,
 ) -> tuple[Model, Array, list[float]]:
     """Model the curves of designs Z, in order of distance from the first, which is the origin.
 
     Z is overwritten with Z W, for the metric W that is returned, in which the model is made.
     A nugget grows with distance as the square of a cubic remainder does, so that the model passes
-    through near curves and is not bent by far ones.
+    through near curves and is not bent by far ones. Unless it is to `refit`, it keeps the `shape`.
     """
     d = Z.shape[1]
-    expansion, energy = learned_basis(R, R[0], view.weights, floor, _most_modes(d), COSINE)
+    # Under a shared kernel the mean is the same in any basis, so the modes need not be orthogonal.
+    expansion, energy = learned_basis(R, R[0], view.weights, floor, _most_modes(d), 1.0)
     metric = np.empty((d, d))
     native.slope_metric(Z, expansion.scores, METRIC_POWER, METRIC_LEAST, metric)
-    gaps = distances(Z, Z[0])
-    farthest = max(gaps.tolist())
-    covariance = Covariance(KIND, LOCAL_BIAS, (gaps * (FAR_NUGGET ** (1 / 6) / farthest)) ** 6)
+    covariance = Covariance(KIND, LOCAL_BIAS, np.empty(len(Z)))
+    farthest = native.remainder_nugget(Z, FAR_NUGGET, covariance.nugget)
     centre = log(LOCAL_LENGTH * max(farthest, radius))
     hyper = _start(shape, centre, d, JITTER)
-    if len(Z) > d + 1:  # Fewer lie on a plane, and say nothing of curvature.
+    if refit and len(Z) > d + 1:  # Fewer lie on a plane, and say nothing of curvature.
         scores = expansion.scores
         hyper = fit_shared(Z, scores, energy, covariance, centre, hyper, LOCAL_FITS, LOCAL_PRIOR)
     model = Model(Z, expansion, view.weights, covariance, hyper, view.terms)

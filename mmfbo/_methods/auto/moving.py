@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._kernels import native
 from mmfbo._methods.auto.global_step import well_separated
 from mmfbo._methods.auto.situation import Situation
 from mmfbo._methods.auto.views import KINDS, Profiles
@@ -17,8 +18,8 @@ from mmfbo._methods.auto.views import KINDS, Profiles
 UNPREDICTABLE, ADVANTAGE = 0.7, 0.4
 SHORTEST_GRID = 16  # Fewer points cannot show a narrow feature.
 SEPARATION = 0.01  # Closer designs predict each other in any view.
-# The kernel's squared length, in squared diameters of the designs, and its nugget: nearly a plane.
-LENGTH, NUGGET = 4.0, 1e-6
+# The kernel's length, in diameters of the designs, and its nugget: nearly a plane.
+LENGTH, NUGGET = 2.0, 1e-6
 
 
 def profile_units(now: Situation, best: int) -> list[float] | None:
@@ -32,32 +33,19 @@ def profile_units(now: Situation, best: int) -> list[float] | None:
     rows = well_separated(evidence, best, SEPARATION)[: 4 * (d + 1)]
     if len(rows) < d + 2:
         return None
-    left_out = _leave_one_out(evidence.U[rows])
-    R = evidence.R[rows, :: 1 + objective.points // 512]
-    error, spread = _errors(left_out, R[:, None])
-    if not error[0] > UNPREDICTABLE * spread[0]:
+    U, R = evidence.U.take(rows, axis=0), evidence.R.take(rows, axis=0)
+    (error,), (spread,) = _errors(U, R[:, None, :: 1 + objective.points // 512].copy())
+    if not error > UNPREDICTABLE * spread:
         return None
     profiles = Profiles(evidence, objective, None).of(rows).reshape(len(rows), KINDS, -1)
-    errors, spreads = _errors(left_out, profiles)
-    if not (errors * spread[0] < ADVANTAGE * error[0] * spreads).any():
+    errors, spreads = _errors(U, profiles)
+    if not any(e * spread < ADVANTAGE * error * s for e, s in zip(errors, spreads, strict=True)):
         return None
-    return [value or 1.0 for value in errors.tolist()]
+    return [value or 1.0 for value in errors]
 
 
-def _leave_one_out(U: Array) -> Array:
-    """Return the matrix that takes values at designs U to their leave-one-out errors.
-
-    One smooth kernel serves every view (Dubrule, 1983).
-    """
-    squares = np.einsum("ij,ij->i", U, U)
-    squares = squares[:, None] + squares - 2 * np.einsum("ij,kj->ik", U, U)
-    K = 1 + np.exp(-0.5 * squares / (LENGTH * squares.max())) + NUGGET * np.eye(len(U))
-    precision = np.linalg.inv(K)
-    return precision / precision.diagonal()[:, None]
-
-
-def _errors(left_out: Array, F: Array) -> tuple[Array, Array]:
-    """Return the root-mean-square error and spread (k,) of each of k views F (n, k, points)."""
-    F = F - F.mean(axis=0)
-    errors = (left_out @ F.reshape(len(F), -1)).reshape(F.shape)
-    return np.sqrt(np.square(errors).mean(axis=(0, 2))), np.sqrt(np.square(F).mean(axis=(0, 2)))
+def _errors(U: Array, F: Array) -> list[list[float]]:
+    """Return the leave-one-out errors and the spreads of k views F (n, k, points), or zeros."""
+    out = np.zeros((2, F.shape[1]))
+    native.left_out_errors(U, F, LENGTH, NUGGET, out)
+    return out.tolist()

@@ -64,7 +64,7 @@ def smooth(now: Situation, best: int, level: float, allowed: Mask) -> tuple[Mode
     alike = evidence.score[order] < evidence.score[best] + INDISTINCT * level
     ring = order[~alike][: models.neighbours(now.domain.d)]
     rows = np.concatenate([np.sort(order[alike])[-MOST_INDISTINCT:], ring])
-    terms = now.above_floor(view.terms)
+    terms = view.terms and view.terms.above(now.memory.floor)
     model = models.smoothing_model(evidence.U[rows], view.of(rows), view.weights, terms, level)
     g = np.where(allowed[rows], model.acquisition(model.U, 0.0), inf)
     if not g.min() < inf:

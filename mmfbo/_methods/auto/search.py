@@ -51,7 +51,7 @@ class AutoSearch:
         self.memory = Memory.from_json(state)
 
     def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
-        if not evidence.eligible.any():
+        if not np.count_nonzero(evidence.eligible):
             u = start.first_design(self.domain, evidence, rng, self.memory.started)
             self.memory.started = True
             return u

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from math import inf, sqrt
+from math import dist, inf, sqrt
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from mmfbo._methods.auto.memory import Memory
 from mmfbo._methods.auto.views import Profiles, Residuals, View
 from mmfbo._methods.candidates import clearance, distances
 from mmfbo._methods.protocol import Domain, Evidence
-from mmfbo._problem.objective import Objective, Terms
+from mmfbo._problem.objective import Objective
 
-SAME_DESIGN = 1e-9  # Going to the user's units and back moves a design by less than this.
+# Going to the user's units and back moves a design by less than the first, and mostly the second.
+SAME_DESIGN, ROUND_TRIP = 1e-9, 1e-15
 AS_MADE = 0.01  # A design told within this of a request, in every coordinate, answers it.
 
 
@@ -37,10 +38,6 @@ class Situation:
         if stage == PROFILES:
             return Profiles(self.evidence, self.objective, self.memory.units)
         return Residuals(self.evidence, self.objective, self.weights, centre, self.memory.floor)
-
-    def above_floor(self, terms: Terms | None) -> Terms | None:
-        """Return terms measured from the floor, under which α sees no difference."""
-        return terms and terms._replace(intercept=terms.intercept - self.memory.floor)
 
     def merit(self, stage: str, row: int) -> float:
         """Return what a stage minimises: a worst or a root-mean-square deviation."""
@@ -94,22 +91,23 @@ class Situation:
         evidence, memory = self.evidence, self.memory
         requests, memory.requests = memory.requests, []
         for request in requests:
-            asked = np.array([request.design])
-            if len(evidence.pending) and clearance(asked, evidence.pending)[0] < SAME_DESIGN:
+            if len(evidence.pending) and _gap(request, evidence.pending) < SAME_DESIGN:
                 memory.requests.append(request)
                 continue
             for descent in memory.descents():
                 if descent.label == request.descent:
-                    self._settle(descent, request, asked)
+                    self._settle(descent, request)
 
-    def _settle(self, descent: Descent, request: Request, asked: Array) -> None:
-        evidence = self.evidence
-        gaps = distances(evidence.U, asked[0])
-        row, reach = int(gaps.argmin()), AS_MADE * sqrt(self.domain.d)
-        failure = clearance(asked, evidence.failed)[0] if len(evidence.failed) else inf
-        if failure < min(gaps[row], reach):
+    def _settle(self, descent: Descent, request: Request) -> None:
+        evidence, reach = self.evidence, AS_MADE * sqrt(self.domain.d)
+        row = len(evidence.U) - 1
+        if (gap := dist(evidence.U[row].tolist(), request.design)) > ROUND_TRIP:
+            gaps = distances(evidence.U, np.array(request.design))
+            gap = gaps[row := int(gaps.argmin())]
+        failure = _gap(request, evidence.failed) if len(evidence.failed) else inf
+        if failure < min(gap, reach):
             descent.update(request, inf)
-        elif gaps[row] < SAME_DESIGN or (row >= request.told and gaps[row] < reach):
+        elif gap < SAME_DESIGN or (row >= request.told and gap < reach):
             descent.unanswered = 0
             descent.update(request, self.offer(descent, row))
         elif request.kind == STEP or descent.probe:
@@ -130,3 +128,7 @@ class Situation:
             descent.converged = False
             descent.origin = descent.origin or descent.centre
         return merit
+
+
+def _gap(request: Request, U: Array) -> float:
+    return float(clearance(np.array([request.design]), U)[0])

@@ -13,8 +13,8 @@ from mmfbo._kernels import native
 from mmfbo._methods.candidates import Screen
 from mmfbo._methods.protocol import Domain
 
-ITERATIONS = 30  # The model is not exact, so neither need its minimum be,
-TOLERANCE = 1e-4  # and an iteration that gains under this share is the last.
+ITERATIONS = 12  # The model is not exact, so neither need its minimum be,
+TOLERANCE = 1e-3  # and an iteration that gains under this share is the last.
 RIDGE = 1e-2  # A parameter crosses the region only for this share of the sum of squares.
 DIVES = 4  # Orders in which discrete parameters are rounded, one at a time.
 MOST_NEIGHBOURS = 400  # lattice points whose merit is predicted
@@ -46,6 +46,8 @@ class Subproblem:
 
         Discrete parameters may always move to their next value, and are not yet rounded.
         """
+        if u is self.origin and self._is_free():
+            return self._descend_freely(radius)
         v, start, end = self._descend(u, self._box(u, radius))
         if self.domain.constrained and not self.domain.discrete:
             # From the repaired design, curved constraints are linearised anew.
@@ -53,6 +55,32 @@ class Subproblem:
             v = self.domain.repair(self._descend(v, self._box(u, radius, v))[0], v)
             end = self.merit(v)
         return v, start, end
+
+    def _is_free(self) -> bool:
+        domain, unscaled = self.domain, isinstance(self.scale, float) and self.scale == 1
+        return unscaled and self.plane is None and not (domain.constrained or domain.discrete)
+
+    def _descend_freely(self, radius: float) -> tuple[Array, float, float]:
+        """Solve from the origin within the cube alone, as most steps do, in few NumPy calls."""
+        u, z = self.origin.tolist(), np.zeros(len(self.origin))
+        box = np.array([[-min(x, radius) for x in u], [min(1 - x, radius) for x in u]])
+        start, end = self._minimise(z, self.anchor, box, *self.domain.linearize(self.origin))
+        v = [min(max(x + step, 0.0), 1.0) for x, step in zip(u, z.tolist(), strict=True)]
+        return np.array(v), start, end
+
+    def _minimise(
+        self,
+        z: Array,
+        anchor: Array | None,
+        box: Array,
+        A: Array,
+        b: Array,
+        steps: int = ITERATIONS,
+    ) -> tuple[float, float]:
+        problem = self.model.posterior, z, anchor, box, A, b, steps, TOLERANCE
+        if self.minimax:
+            return native.minimax(*problem, self.floor, self.metric)
+        return native.least_squares(*problem, self.floor, RIDGE, self.metric)
 
     def _box(self, u: Array, radius: float, holding: Array | None = None) -> Array:
         reach = radius * self.scale
@@ -77,22 +105,12 @@ class Subproblem:
         if anchor is not None and z.any():
             mean = self.model.curves_at(self.place(np.array([u, origin])))[0]
             anchor = anchor + mean[0] - mean[1]
-        problem = self.model.posterior, z, anchor, (box - origin) / scale, A, b, steps, TOLERANCE
-        if self.minimax:
-            start, end = native.minimax(*problem, self.floor, self.metric)
-        else:
-            start, end = native.least_squares(*problem, self.floor, RIDGE, self.metric)
+        start, end = self._minimise(z, anchor, (box - origin) / scale, A, b, steps)
         return np.minimum(np.maximum(origin + z * scale, box[0]), box[1]), start, end
 
     def merit(self, v: Array) -> float:
         """Return the merit predicted at one design."""
         return self._descend(v, np.array([v, v]), 0)[1]
-
-    def variance(self, v: Array) -> float:
-        """Return the model's variance at v, averaged over the grid, beyond that at the origin."""
-        variances = self.model.coefficients_at(self.place(np.array([v, self.origin])))[1].tolist()
-        # What is left at the origin is rounding and jitter, which a difference has twice.
-        return sum(variances[0]) - 2 * sum(variances[1])
 
     def on_lattice(
         self, u: Array, v: Array, radius: float, screen: Screen, rng: np.random.Generator
