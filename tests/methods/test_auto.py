@@ -72,6 +72,18 @@ def test_a_near_repeat_tells_shifting_resonances_from_noise(noisy):
     assert (memory.noise > 0) == noisy
 
 
+def test_under_noise_a_guess_and_its_probes_are_joined_by_scattered_designs():
+    problem, rng = mmfbo.problems.get("heat"), np.random.default_rng(0)
+    low, span = problem.bounds[:, 0], np.ptp(problem.bounds, axis=1)
+
+    def simulate(x):
+        return problem(x) + 0.01 * np.ptp(problem.target) * rng.standard_normal(201)
+
+    guess = low + 0.3 * span
+    X = mmfbo.minimize(simulate, problem.bounds, problem.target, x0=guess, budget=16, rng=0).X
+    assert (np.ptp(X, axis=0) > 0.25 * span).all()
+
+
 @pytest.mark.parametrize("batch_size", [1, 3])
 def test_the_margin_is_raised_past_where_g_is_zero(batch_size):
     limit = mmfbo.Limit(upper=0.0, tolerance=0.01)

@@ -52,7 +52,7 @@ def step(now: Situation, leader: Descent, best: int) -> Array | None:
         stage = PROFILES
     # Labels are negative so that they never meet an incumbent's.
     memory.restart = restart or Descent(-memory.steps, stage, RADIUS)
-    u = _redraw(now, now.evidence.U[best], min(count, d), leader.stiffness)
+    u = redraw(now, now.evidence.U[best], min(count, d), leader.stiffness)
     return None if u is None else now.request(memory.restart, OTHER, u)
 
 
@@ -97,7 +97,7 @@ def _features_move(now: Situation, best: int) -> bool:
     return memory.moving
 
 
-def _redraw(now: Situation, u: Array, count: int, stiffness: list[float] | None) -> Array | None:
+def redraw(now: Situation, u: Array, count: int, stiffness: list[float] | None) -> Array | None:
     """Return u with `count` parameters drawn anew; if that is not allowed, any new design."""
     domain, evidence, rng = now.domain, now.evidence, now.rng
     # The least of exponential variates over the odds are a weighted sample without replacement.

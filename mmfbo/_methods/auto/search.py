@@ -25,6 +25,9 @@ POLISH_EVERY = 6  # It then gets every sixth step, ever more seldom, until it ha
 EARLY = 1.5  # Profiles are considered for so many times d + 2 steps, and then at restarts.
 OVERDUE = 2  # times d + 1 evaluations, after which a pending probe is not waited for
 WIDENING = 30.0  # A scale taken from a guess grows so much when its descent has converged.
+# A regression on close, noisy designs has poor slopes, and its steps crawl. So while the misfit is
+# this many times the noise, designs are scattered until there are 2d + 2.
+FAR_ABOVE_NOISE = 2.0
 NOISY_GLOBAL_EVERY = 5  # Under noise no descent converges, so restarts give way to global steps.
 
 
@@ -84,10 +87,8 @@ class AutoSearch:
         untested = memory.noise and not memory.noise_certain and memory.twin is None
         if untested and (u := noisy_step.twin(now, best)) is not None:
             return now.request(descent, OTHER, u)
-        if memory.noise and memory.steps % NOISY_GLOBAL_EVERY:
-            return noisy_step.step(now, best)
         if memory.noise:
-            return self._globally(now, descent)
+            return self._under_noise(now, descent, best)
 
         stalled = descent.stage == MINIMAX and descent.recent_reduction(self.domain.d) < STALLED
         turn = memory.steps % (POLISH_EVERY << descent.polished // (self.domain.d + 2)) == 0
@@ -139,6 +140,17 @@ class AutoSearch:
         rows = rows[now.evidence.eligible[rows]]
         misfit = np.square(now.view(PROFILES, best).of(rows)).sum(axis=1)
         now.offer(descent, int(rows[misfit.argmin()]))
+
+    def _under_noise(self, now: Situation, descent: Descent, best: int) -> Array | None:
+        """Return a scattered design, a step on the smoothing model, or a global step."""
+        memory, evidence, d = now.memory, now.evidence, self.domain.d
+        far = now.merit(SQUARES, best) > FAR_ABOVE_NOISE * memory.noise
+        if far and len(evidence.U) + len(evidence.pending) < 2 * d + 2:
+            u = restarts.redraw(now, evidence.U[best], d, None)
+            return None if u is None else now.request(descent, OTHER, u)
+        if memory.steps % NOISY_GLOBAL_EVERY:
+            return noisy_step.step(now, best)
+        return self._globally(now, descent)
 
     def _globally(self, now: Situation, descent: Descent) -> Array | None:
         u = global_step.step(now, descent.stage, now.centre_of(descent))
