@@ -20,22 +20,35 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import count
+from benchmarks.count.task import simulated
 from mmfbo import Auto
 from mmfbo._base.arrays import Array
 from mmfbo._base.machine import cores, pool_size
 from mmfbo._gp.fit import BROAD
 from mmfbo._methods.auto import local_step, models, moving, noisy_step, restarts, start, views
-from mmfbo._methods.auto.descent import SQUARES
+from mmfbo._methods.auto.descent import MINIMAX, SQUARES
 from mmfbo._problem.objective import Objective
 from mmfbo.experiments._tables import markdown
 
+GRID = np.linspace(0, 1, 201)
+
+
+def _peak(x: Array) -> Array:
+    return x[1] / (1 + ((GRID - x[0]) / 0.008) ** 2)
+
+
+def _far_peak(at: tuple[float, float]) -> count.Task:
+    return simulated(_peak, [(0.05, 0.95), (0.5, 1.5)], GRID, at)
+
+
 REAL = "real"  # This column needs the real simulators and their measured targets.
-# Each column's problems, as (name, start).
+# Each column's problems, each with its start.
 GROUPS = {
     "one basin": [(name, "none") for name in ("msd", "sir", "lv", "heat", "rat")],
     "a good guess": [(name, "good") for name in ("lv", "heat", "coat", "split", "rat")],
     "many basins": [("coat", "none"), ("coat", "poor")],
     "moving": [(name, "none") for name in count.SETS["moving"].problems],
+    "a far peak": [(_far_peak(at), "none") for at in ((0.9, 0.8), (0.15, 1.3))],
     "30 parameters": [("rod30", "none"), ("lines30", "none")],
     "real-valued limits": [(name, "none") for name in count.SETS["specs-real"].problems],
     REAL: [
@@ -72,7 +85,12 @@ WITHOUT = {
     "short probes from a guess": Ingredient(
         [(start, "NEAR_PROBE", start.WIDE_PROBE)], ("a good guess",)
     ),
-    "least squares first": Ingredient([(local_step, "STALLED", 2.0)]),
+    "least squares first": Ingredient(
+        [
+            (start, "SQUARES", MINIMAX),
+            (restarts, "HOPS", tuple((size, MINIMAX) for size, _ in restarts.HOPS)),
+        ]
+    ),
     "minimax last": Ingredient(
         [(local_step, "STALLED", -1.0), (local_step, "NEAR_MINIMUM", 1e-3)], ("a good guess",)
     ),
@@ -81,9 +99,9 @@ WITHOUT = {
     "two modes a parameter": Ingredient(
         [(models, "_most_modes", lambda d: 24)], ("30 parameters",)
     ),
-    "profiles": Ingredient([(moving, "ADVANTAGE", 0.0)], ("one basin", "moving")),
+    "profiles": Ingredient([(moving, "ADVANTAGE", 0.0)], ("one basin", "moving", "a far peak")),
     "quantiles among the profiles": Ingredient(
-        [(views, "_profiles", _without_quantiles)], ("moving",)
+        [(views, "_profiles", _without_quantiles)], ("moving", "a far peak")
     ),
     "soft clipping": Ingredient([(views, "SOFTNESS", 0.0)], ("real-valued limits",)),
     "hops, for whole draws": Ingredient(
@@ -113,7 +131,9 @@ def without(ingredient: str) -> Iterator[None]:
         yield
 
 
-def evaluations(ingredient: str, problem: tuple[str, str], seed: int, data: Path | None) -> int:
+def evaluations(
+    ingredient: str, problem: tuple[str | count.Task, str], seed: int, data: Path | None
+) -> int:
     with without(ingredient):
         return count.run(*problem, seed, data=data).count
 

@@ -20,7 +20,7 @@ from mmfbo._problem.objective import Objective
 # The global phase ends after so many steps in a row without a gain, or once the worst deviation
 # is down to this share of the starting designs'. A local model is the better guide from there.
 GLOBAL_FAILURES, GLOBAL_GOAL = 3, 0.15
-STALLED = 0.08  # The incumbent has stalled once a window of steps removes under this share.
+STALLED = 0.03  # The incumbent has stalled once a window of steps removes under this share.
 POLISH_EVERY = 6  # It then gets every sixth step, ever more seldom, until it has converged.
 EARLY = 1.5  # Profiles are considered for so many times d + 2 steps, and then at restarts.
 OVERDUE = 2  # times d + 1 evaluations, after which a pending probe is not waited for
