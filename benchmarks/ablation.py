@@ -24,8 +24,7 @@ from benchmarks.count.task import simulated
 from mmfbo import Auto
 from mmfbo._base.arrays import Array
 from mmfbo._base.machine import cores, pool_size
-from mmfbo._gp.fit import BROAD
-from mmfbo._methods.auto import local_step, models, moving, noisy_step, restarts, start, views
+from mmfbo._methods.auto import local_step, models, moving, restarts, start, views
 from mmfbo._methods.auto.descent import MINIMAX, SQUARES
 from mmfbo._problem.objective import Objective
 from mmfbo.experiments._tables import markdown
@@ -95,7 +94,6 @@ WITHOUT = {
         [(local_step, "STALLED", -1.0), (local_step, "NEAR_MINIMUM", 1e-3)], ("a good guess",)
     ),
     "slope metric": Ingredient([(models, "METRIC_POWER", 0.0)]),
-    "a firm local prior": Ingredient([(models, "LOCAL_PRIOR", BROAD)]),
     "two modes a parameter": Ingredient(
         [(models, "_most_modes", lambda d: 24)], ("30 parameters",)
     ),
@@ -115,9 +113,6 @@ WITHOUT = {
             (restarts, "SAME_BASIN", 0.0),
         ],
         RESTARTING,
-    ),
-    "testing noise by a near repeat": Ingredient(
-        [(noisy_step, "twin", lambda now, best: None)], (REAL,)
     ),
 }
 

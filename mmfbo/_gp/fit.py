@@ -21,18 +21,9 @@ Hyper = Array
 NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
 SHORTEST, LONGEST = 4.0, 5.0  # how far a log length scale may lie under and over its prior's centre
-WEAK_PRECISIONS = (1.0, 1.5)  # `Prior.common` and `each` for a mode on its own, which is one sample
-
-
-class Prior(NamedTuple):
-    """How firmly the length scales that modes share are held to their centre."""
-
-    weight: float = 4.0  # Together, the modes count as this many independent samples.
-    common: float = 3.0  # the precision of the mean log length scale
-    each: float = 2.5  # and of each about that mean
-
-
-BROAD = Prior()
+SHARED_WEIGHT = 4.0  # Together, modes that share a kernel count as this many independent samples.
+PRECISIONS = (3.0, 2.5)  # of the prior on the mean log length scale, and on each about that mean
+WEAK_PRECISIONS = (1.0, 1.5)  # the same for a mode on its own, which is one sample
 
 
 class Covariance(NamedTuple):
@@ -89,7 +80,7 @@ def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None)
 
 def fit_shared(
     U: Array, A: Array, energy: Array, covariance: Covariance, centre: float, start: Hyper,
-    evaluations: int, prior: Prior = BROAD,
+    evaluations: int,
 ) -> Hyper:  # fmt: skip
     """Fit one set of length scales to all the columns of A (n, M), keeping the noise of `start`.
 
@@ -98,7 +89,7 @@ def fit_shared(
     """
     theta, (kind, bias, nugget) = start.copy(), covariance
     native.fit_lengths(
-        kind, bias, U, A, nugget, energy, prior.weight, (centre, prior.common, prior.each),
+        kind, bias, U, A, nugget, energy, SHARED_WEIGHT, (centre, *PRECISIONS),
         SHORTEST, LONGEST, theta, evaluations, 0.05,
     )  # fmt: skip
     return theta

@@ -32,16 +32,16 @@ FRINGES = 8  # A change that crosses 0 so often may be a fringe, and needs twins
 
 
 def measure(
-    U: Array, R: Array, least: float, certain: bool, *, stalled: bool, rough: bool = False
+    U: Array, R: Array, least: float, certain: bool, *, stalled: bool
 ) -> tuple[Array | None, bool]:
     """Return the noise's deviation in each channel, or None, and whether noise is now certain.
 
     U (k, d) are designs, nearest to the first, and R (k, channels) their curves. Noise under
     `least` is ignored. If it is `certain` already, every channel gets at least that much;
     otherwise a channel that shows none gets 0. Noise that is not white is sought only once the
-    descent has `stalled`. Curves that are known to be `rough` show nothing along the grid.
+    descent has `stalled`.
     """
-    deviation = None if rough else white_noise(U[:8], R[:8], least)
+    deviation = white_noise(U[:8], R[:8], least)
     if deviation is None and certain:
         deviation = scatter_about_plane(U, R)[0]
     if deviation is not None:

@@ -10,14 +10,7 @@ def errors(ingredient, problem):
         return count.run(*problem, seed=1, budget=90).errors
 
 
-@pytest.mark.parametrize(
-    "ingredient",
-    [
-        name
-        for name, row in ablation.WITHOUT.items()
-        if row.patches and row.groups != (ablation.REAL,)
-    ],
-)
+@pytest.mark.parametrize("ingredient", list(ablation.WITHOUT)[1:])
 def test_each_ingredient_changes_a_run_and_is_put_back(ingredient):
     groups = [group for group in ablation.WITHOUT[ingredient].groups if group != ablation.REAL]
     for problem in (problem for group in groups for problem in ablation.GROUPS[group]):

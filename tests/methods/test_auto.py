@@ -57,21 +57,6 @@ def test_the_first_restart_redraws_a_parameter_that_lies_idle(seed):
     assert len(redrawn) == 2 and 7 in redrawn
 
 
-@pytest.mark.parametrize("noisy", [False, True])
-def test_a_near_repeat_tells_shifting_resonances_from_noise(noisy):
-    rng = np.random.default_rng(0)
-    rates = rng.uniform(-100, 100, (2, len(T)))
-
-    def simulate(x):
-        ripple = rng.standard_normal(len(T)) if noisy else np.sin(x @ rates)
-        return x[0] * np.sin(6 * T) + x[1] + 0.03 * ripple
-
-    optimizer = sine.steps(mmfbo.Optimizer(sine.BOX, simulate(sine.BEST), rng=0), 12, simulate)
-    memory = optimizer._campaign.search.memory
-    assert memory.twin is not None
-    assert (memory.noise > 0) == noisy
-
-
 def test_under_noise_a_guess_and_its_probes_are_joined_by_scattered_designs():
     problem, rng = mmfbo.problems.get("heat"), np.random.default_rng(0)
     low, span = problem.bounds[:, 0], np.ptp(problem.bounds, axis=1)

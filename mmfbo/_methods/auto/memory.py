@@ -30,8 +30,6 @@ class Memory:
     shape: list[float] | None = None  # the global model's log length scales, as a warm start
     noise_sought: int = 0  # the incumbent's `steps` when it last was
     noise: float = 0.0  # its root-mean-square deviation over the grid
-    twin: list[float] | None = None  # the near repeat of a design that put that noise to the test
-    rough: bool = False  # the twin showed that the curves only look noisy
     noise_certain: bool = False  # shown by close designs, so that it need not be white
 
     def to_json(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._gp.basis import Expansion, learned_basis
-from mmfbo._gp.fit import KERNELS, Covariance, Prior, fit_noisy, fit_shared, fitted_rows
+from mmfbo._gp.fit import KERNELS, Covariance, fit_noisy, fit_shared, fitted_rows
 from mmfbo._gp.model import Model
 from mmfbo._kernels import native
 from mmfbo._methods.auto.views import View
@@ -28,9 +28,6 @@ NEIGHBOURS = 4  # times d + 1 designs in a local model: the slopes, and the curv
 # Distance along a direction counts by the fourth root of the curves' slope there, down to a slope
 # of 1% of the steepest. A stronger power trusts old slopes too far along a flat valley.
 METRIC_POWER, METRIC_LEAST = 0.25, 1e-4
-# A local model's prior is firm, since its metric has already evened out the slopes. Left free, the
-# fit takes one steep direction for a short length scale, and the model will not extrapolate there.
-LOCAL_PRIOR = Prior(weight=8.0, common=6.0, each=8.0)
 LOCAL_BIAS = 10.0  # The curves' mean lies far from a few close ones, and must not pull steps back.
 LOCAL_FITS = 8  # likelihood evaluations a step, from the last step's length scales
 
@@ -97,8 +94,7 @@ def local_model(
     centre = log(LOCAL_LENGTH * max(farthest, radius))
     hyper = _start(shape, centre, d, JITTER)
     if refit and len(Z) > d + 1:  # Fewer lie on a plane, and say nothing of curvature.
-        scores = expansion.scores
-        hyper = fit_shared(Z, scores, energy, covariance, centre, hyper, LOCAL_FITS, LOCAL_PRIOR)
+        hyper = fit_shared(Z, expansion.scores, energy, covariance, centre, hyper, LOCAL_FITS)
     model = Model(Z, expansion, view.weights, covariance, hyper, view.terms)
     return model, metric, _shape(model, centre)
 

@@ -21,40 +21,17 @@ KAPPA = 0.2  # A little exploration spreads the designs, which a regression need
 INDISTINCT = 3.0  # Scores within so many deviations of the best may be the better by luck.
 MOST_INDISTINCT = 96  # The latest of them enter the model, whose fit is cubic.
 MOST_CHANNELS = 4096  # Noise is judged on one stretch this long, about the worst point.
-TWIN = 1e-4  # Over this distance a narrow resonance hardly moves, and noise is drawn anew.
-QUIET = 0.15  # Twins that differ by under this share of the supposed noise refute it.
 
 
 def measure(now: Situation, best: int, certain: bool, *, stalled: bool) -> tuple[float, bool]:
     """Return the noise's root-mean-square deviation near row `best`, and whether it is certain."""
-    evidence, memory = now.evidence, now.memory
+    evidence = now.evidence
     rows = distances(evidence.U, evidence.U[best]).argsort(kind="stable")[: 2 * now.domain.d + 6]
     first = max(0, min(evidence.binding[best], evidence.R.shape[1] - MOST_CHANNELS))
     R = evidence.R[rows, first : first + MOST_CHANNELS]
-    least = noise.NEGLIGIBLE * max(float(evidence.score[best]) - memory.floor, 0.0)
-    U, rough = evidence.U[rows], memory.rough
-    deviation, certain = noise.measure(U, R, least, certain, stalled=stalled, rough=rough)
-    level = 0.0 if deviation is None else sqrt(np.mean(deviation**2))
-    if level and not certain and memory.twin is not None:
-        pair = distances(evidence.U, np.array(memory.twin)).argsort(kind="stable")[:2]
-        change = np.subtract(*evidence.R[pair, first : first + MOST_CHANNELS])
-        # Equal curves refute nothing: the simulator may have rounded the twins to one design.
-        if 0 < sqrt(np.mean(change**2) / 2) < QUIET * level:
-            level, memory.rough = 0.0, True
-    return level, certain
-
-
-def twin(now: Situation, best: int) -> Array | None:
-    """Return a near repeat of row `best`, if the domain has one.
-
-    Many narrow resonances that shift between designs look like white noise along the grid, and
-    smoothing them away would stop the descent. One near repeat tells the two apart.
-    """
-    domain, u = now.domain, now.evidence.U[best]
-    inward = np.where(u < 0.5, 1.0, -1.0) * (domain.spacing == 0)
-    v = domain.repair(u + TWIN / sqrt(domain.d) * inward, u)
-    now.memory.twin = v.tolist()
-    return v if Screen(domain, now.evidence, 0.1 * TWIN, TWIN).passes(v[None])[0] else None
+    least = noise.NEGLIGIBLE * max(float(evidence.score[best]) - now.memory.floor, 0.0)
+    deviation, certain = noise.measure(evidence.U[rows], R, least, certain, stalled=stalled)
+    return 0.0 if deviation is None else sqrt(np.mean(deviation**2)), certain
 
 
 def smooth(now: Situation, best: int, level: float, allowed: Mask) -> tuple[Model, Answer]:

@@ -84,9 +84,6 @@ class AutoSearch:
         if failed or memory.noise or self.noisy:
             memory.noise_sought = descent.steps
             memory.noise, memory.noise_certain = self._noise(now, best)
-        untested = memory.noise and not memory.noise_certain and memory.twin is None
-        if untested and (u := noisy_step.twin(now, best)) is not None:
-            return now.request(descent, OTHER, u)
         if memory.noise:
             return self._under_noise(now, descent, best)
 
