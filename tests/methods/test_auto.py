@@ -57,6 +57,15 @@ def test_the_first_restart_redraws_a_parameter_that_lies_idle(seed):
     assert len(redrawn) == 2 and 7 in redrawn
 
 
+@pytest.mark.parametrize(("size", "noisy"), [(1e-15, False), (1e-12, True)])
+def test_rounding_at_an_exact_match_is_not_taken_for_noise(size, noisy):
+    rng, target = np.random.default_rng(0), 1 + np.sin(6 * T)
+    optimizer = mmfbo.Optimizer(sine.BOX, target, rng=0)
+    optimizer.tell(0.5 + size * rng.random((10, 2)), target + size * rng.normal(size=(10, len(T))))
+    evidence = optimizer._campaign.history.evidence()
+    assert optimizer._campaign.search.answer(evidence, evidence.eligible).noisy == noisy
+
+
 def test_under_noise_a_guess_and_its_probes_are_joined_by_scattered_designs():
     problem, rng = mmfbo.problems.get("heat"), np.random.default_rng(0)
     low, span = problem.bounds[:, 0], np.ptp(problem.bounds, axis=1)

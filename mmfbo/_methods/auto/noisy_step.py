@@ -20,6 +20,7 @@ from mmfbo._methods.protocol import Answer
 KAPPA = 0.2  # A little exploration spreads the designs, which a regression needs.
 INDISTINCT = 3.0  # Scores within so many deviations of the best may be the better by luck.
 MOST_INDISTINCT = 96  # The latest of them enter the model, whose fit is cubic.
+ROUNDING = 1e-14  # of the target. Once that is matched exactly, rounding looks like white noise.
 MOST_CHANNELS = 4096  # Noise is judged on one stretch this long, about the worst point.
 
 
@@ -30,6 +31,8 @@ def measure(now: Situation, best: int, certain: bool, *, stalled: bool) -> tuple
     first = max(0, min(evidence.binding[best], evidence.R.shape[1] - MOST_CHANNELS))
     R = evidence.R[rows, first : first + MOST_CHANNELS]
     least = noise.NEGLIGIBLE * max(float(evidence.score[best]) - now.memory.floor, 0.0)
+    if (target := now.objective.target) is not None:
+        least = max(least, ROUNDING * float(np.abs(target).max()))
     deviation, certain = noise.measure(evidence.U[rows], R, least, certain, stalled=stalled)
     return 0.0 if deviation is None else sqrt(np.mean(deviation**2)), certain
 
