@@ -136,6 +136,7 @@ class Outliers:
         if len(rows) < 3:
             return odd
         least = MATTERS * traits[rows[0]].extent
+        # A design that lies apart may differ in proportion, and a close one should.
         return odd + native.odd_curves(self._U, self._sketches, rows, least, ODD, CLIFF, LOCAL)
 
     def _has_spike(self, row: int) -> bool:

@@ -23,7 +23,7 @@ SHORT_STEP, LEAST_SHARE = 1.5, 0.1
 LARGEST_RADIUS = 0.5  # From the middle, this reaches the whole cube.
 FAILED_PROBE = 0.3  # After a probe that fails, the next is this much shorter.
 RESCALING = 3.0  # A scale taken from a guess grows so much whenever it holds back a good step.
-ACCURATE = 0.2  # of the predicted reduction
+ACCURATE = 0.2  # A model that predicts a reduction to within this share needs no new fit.
 AT_EDGE = 0.9  # A step beyond this share of the radius was held back.
 
 
@@ -48,7 +48,6 @@ class Descent:
     radius: float  # half the side of the region
     centre: list[float] | None = None  # the least merit so far
     row: int = 0  # of the evidence, where the centre was last seen
-    origin: list[float] | None = None  # the first centre
     score: float | None = None  # the least among its designs, which need not be the centre's
     scale: list[float] | None = None  # of each parameter, where it is not the cube's
     probe: float = 0.0  # the length of the probes that it has yet to make

@@ -56,7 +56,7 @@ def step(now: Situation, stage: str, best: int) -> Array | None:
 
     kappa, pending_gap = KAPPA, 1e-4
     if len(evidence.pending):
-        model, kappa = model.believing(evidence.pending), max(kappa, KAPPA_BATCH)
+        model, kappa = model.believing(evidence.pending), KAPPA_BATCH
         pending_gap += BATCH_GAP * min(clearance(evidence.pending, evidence.U).max(), 0.2)
     pool = np.concatenate([rng.random((POOL, d)), scatter(domain, evidence.U[best], WIDTHS, rng)])
     screen = Screen(domain, evidence, 1e-4, pending_gap)

@@ -126,7 +126,6 @@ class Situation:
         if descent.centre is None or merit < self.merit(descent.stage, self.centre_of(descent)):
             descent.row, descent.centre = row, self.evidence.U[row].tolist()
             descent.converged = False
-            descent.origin = descent.origin or descent.centre
         return merit
 
 
