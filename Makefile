@@ -10,7 +10,7 @@ OUT ?= results/count
 
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
-KERNELS := $(wildcard $(addprefix mmfbo/_kernels/*.,pyx pxi h))
+KERNELS := $(wildcard $(addprefix mmfbo/_kernels/,*.pyx *.pxi */*.pxi */*.h))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SANITIZED := build/sanitize
 

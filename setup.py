@@ -58,10 +58,10 @@ setup(
             Extension(
                 f"mmfbo._kernels.{name}",
                 [f"mmfbo/_kernels/{name}.pyx"],
-                include_dirs=["mmfbo/_kernels"],
+                include_dirs=["mmfbo/_kernels/linalg"],
                 define_macros=MACROS,
                 py_limited_api=ABI3,
-                depends=["mmfbo/_kernels/simd.h", *sorted(glob("mmfbo/_kernels/*.pxi"))],
+                depends=sorted(glob("mmfbo/_kernels/*/*.h") + glob("mmfbo/_kernels/*/*.pxi")),
             )
             for name in INSTRUCTIONS
         ],

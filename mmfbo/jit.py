@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 # It comes first, to explain a missing Numba.
-from mmfbo._kernels.jit_compile import compiled
+from mmfbo._kernels.numba.compile import compiled
 
 # isort: split
 from numba import types
@@ -21,9 +21,9 @@ from numba.core.errors import TypingError
 from numba.extending import overload
 
 from mmfbo._base.arrays import Array
-from mmfbo._kernels import jit_posterior as kernels
-from mmfbo._kernels.jit_posterior import Frozen, Scratch
-from mmfbo._kernels.jit_vector import LANES
+from mmfbo._kernels.numba import posterior as kernels
+from mmfbo._kernels.numba.posterior import Frozen, Scratch
+from mmfbo._kernels.numba.vector import LANES
 from mmfbo._surrogate import Surrogate
 
 __all__ = ["acquisition", "acquisition_gradient", "deviation", "freeze", "predict", "workspace"]

@@ -19,7 +19,7 @@ from mmfbo import jit
 from mmfbo._gp.basis import Expansion
 from mmfbo._gp.fit import Covariance
 from mmfbo._gp.model import Model
-from mmfbo._kernels.jit_vector import LANES, decay, load, store
+from mmfbo._kernels.numba.vector import LANES, decay, load, store
 
 ROOT = Path(__file__).parents[1]
 BOUNDS = [(-2, 3), (4, 4), mmfbo.Real(1e-3, 10, log=True), mmfbo.Integer(1, 9)]

@@ -17,7 +17,7 @@ from scipy.linalg import circulant
 from scipy.special import erfc, erfi
 
 from mmfbo._base.arrays import Array
-from mmfbo._kernels.jit_compile import compiled
+from mmfbo._kernels.numba.compile import compiled
 
 Complex = NDArray[np.complex128]
 

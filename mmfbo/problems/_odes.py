@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._kernels.jit_compile import compiled
+from mmfbo._kernels.numba.compile import compiled
 
 # Fixed steps keep a curve smooth in its parameters; an adaptive solver's is smooth only to its
 # tolerance, which an optimiser sees as noise.

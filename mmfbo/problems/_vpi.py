@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._kernels.jit_compile import compiled
+from mmfbo._kernels.numba.compile import compiled
 
 THICKNESS = 483e-7
 EXPOSURE = 62_500.0  # the surface is saturated until then

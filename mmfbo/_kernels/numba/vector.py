@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mmfbo._kernels.jit_compile import compiled
+from mmfbo._kernels.numba.compile import compiled
 
 LANES = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)

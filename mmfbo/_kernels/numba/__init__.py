@@ -1,0 +1,1 @@
+"""The Numba kernels, which users compile into their own loops."""
