@@ -26,7 +26,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._base.machine import cores, pool_size
 from mmfbo._methods.auto import local_step, models, moving, restarts, start, views
 from mmfbo._methods.auto.descent import MINIMAX, SQUARES
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 from mmfbo.experiments._tables import markdown
 
 GRID = np.linspace(0, 1, 201)
@@ -68,8 +68,8 @@ def _space_filling_start(options: Auto, d: int) -> int:
     return 2 * d + 2
 
 
-def _without_quantiles(Y: Array, objective: Objective) -> Array:
-    profiles = _PROFILES(Y, objective)
+def _without_quantiles(Y: Array, loss: Loss) -> Array:
+    profiles = _PROFILES(Y, loss)
     profiles[:, 2] = 0
     return profiles
 

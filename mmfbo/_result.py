@@ -16,7 +16,7 @@ from mmfbo._problem import verdict
 from mmfbo._problem.constraints import from_rows
 from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.limits import Limit
-from mmfbo._problem.objective import squared
+from mmfbo._problem.loss import squared
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import UNNAMED, Target

@@ -83,7 +83,7 @@ class Surrogate:
             grid = np.linspace(0, 1, table.shape[1])
         history = History(Space(bounds), Target(target, grid, tolerance, weights, transform))
         history.add(X, Y)
-        return cls._from_history(history, options.start(history.space, history.target.objective))
+        return cls._from_history(history, options.start(history.space, history.target.loss))
 
     @classmethod
     def _from_history(cls, history: History, search: Search) -> Surrogate:
@@ -196,7 +196,7 @@ class Surrogate:
         ndarray
             0 where the posterior is certain.
         """
-        if self._target.objective.terms is not None:
+        if self._target.loss.terms is not None:
             raise ValueError(
                 "density covers plain, real targets only, but this one has limits, a transform or "
                 "complex values; use deviation for its mean and standard deviation"
@@ -334,7 +334,7 @@ class Surrogate:
         return offset, functions
 
     def _as_response(self, channels: Array) -> Response:
-        real, imaginary = np.split(channels, [self._target.objective.points], axis=-1)
+        real, imaginary = np.split(channels, [self._target.loss.points], axis=-1)
         return real + 1j * imaginary if imaginary.size and self._told.dtype.kind == "c" else real
 
     def _curves(self, mean: Array, variance: Array) -> tuple[Response, Array]:

@@ -40,7 +40,7 @@ class Campaign:
     ) -> None:
         self.space, self.target, self.n_init, self.options = space, target, n_init, options
         self.history = History(space, target)
-        self.search = options.start(space, target.objective)
+        self.search = options.start(space, target.loss)
         self.rng = rng
         self.pending: tuple[Array, ...] = ()
         # The user's first guesses, and those of them that were cancelled.
@@ -155,7 +155,7 @@ class Campaign:
 
     def restart_search(self) -> None:
         """Drop what the method remembers, so that it works from the history alone."""
-        self.search, self.searched = self.options.start(self.space, self.target.objective), 0
+        self.search, self.searched = self.options.start(self.space, self.target.loss), 0
 
     def _place_in_pending(self, x: Array) -> int:
         index, _ = match(self.space, self.pending, x)

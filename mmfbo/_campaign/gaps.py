@@ -9,13 +9,13 @@ import numpy as np
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._base.axis import Axis
 from mmfbo._campaign.divergence import extent
-from mmfbo._problem.objective import IDENTITY, Objective
+from mmfbo._problem.loss import IDENTITY, Loss
 
 # A gap is wide if it has more than two points and more than this share of its curve.
 _WIDE = 0.05
 
 
-def fill(residual: Array, donors: Array, objective: Objective) -> tuple[Array, float]:
+def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float]:
     """Return the residual with its NaN filled, and a cautious bound on its score.
 
     `donors` are (k, channels) complete residuals, nearest first; k may be 0. The fill is their
@@ -24,10 +24,10 @@ def fill(residual: Array, donors: Array, objective: Objective) -> tuple[Array, f
     """
     missing = np.isnan(residual)
     present = ~missing
-    worst, (position, _, starts, _) = extent(residual), objective.axis
-    if objective.paired:
+    worst, (position, _, starts, _) = extent(residual), loss.axis
+    if loss.paired:
         # The imaginary parts are so many more curves.
-        position, starts = np.tile(position, 2), np.append(starts, starts[1:] + objective.points)
+        position, starts = np.tile(position, 2), np.append(starts, starts[1:] + loss.points)
     donors = donors[: 1 + np.count_nonzero(present) // 3]
     guess = _affine_fit(residual, donors, present) if len(donors) else np.zeros(len(residual))
     leftover = residual - guess
@@ -47,21 +47,21 @@ def fill(residual: Array, donors: Array, objective: Objective) -> tuple[Array, f
         steps = np.abs(np.diff(leftover[known]))
         roughness = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         doubt[gaps] = misfit + np.interp(at, along, roughness)
-    bound = _worst_within(np.where(missing, guess, residual), doubt, objective)
+    bound = _worst_within(np.where(missing, guess, residual), doubt, loss)
     # A wild extrapolation must not become the largest curve that the model sees.
     cap = 2 * max(worst, extent(donors))
     return np.where(missing, np.clip(guess, -cap, cap), residual), bound
 
 
-def _worst_within(residual: Array, doubt: Array, objective: Objective) -> float:
+def _worst_within(residual: Array, doubt: Array, loss: Loss) -> float:
     """Return the worst score of the residuals within ±doubt of this one."""
     outward = np.copysign(doubt, residual)
     nearer = residual - outward
-    if objective.terms is not None and objective.paired:
+    if loss.terms is not None and loss.paired:
         # A magnitude is least at 0, and grows again beyond it.
-        transformed = np.tile(objective.terms.transform != IDENTITY, 2)
+        transformed = np.tile(loss.terms.transform != IDENTITY, 2)
         nearer[transformed & (doubt > np.abs(residual))] = 0.0
-    return max(objective.score(residual + outward)[0], objective.score(nearer)[0])
+    return max(loss.score(residual + outward)[0], loss.score(nearer)[0])
 
 
 def _affine_fit(residual: Array, donors: Array, present: Mask) -> Array:

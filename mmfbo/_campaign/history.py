@@ -17,7 +17,7 @@ from mmfbo._methods.protocol import Evidence
 from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
 from mmfbo._problem.excursions import ROUNDING
 from mmfbo._problem.labels import rows_like
-from mmfbo._problem.objective import squared
+from mmfbo._problem.loss import squared
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 
@@ -113,20 +113,20 @@ class History:
         self._records.append(record)
 
     def _record(self, u: Array | None, eligible: bool, y: Curve, residual: Array) -> Record:
-        objective = self.target.objective
-        score, where = objective.score(residual)
-        size = score if objective.terms is None else extent(residual)
+        loss = self.target.loss
+        score, where = loss.score(residual)
+        size = score if loss.terms is None else extent(residual)
         if math.isfinite(score + size):
             return Record(u, eligible, score, where, size)
         # Infinity is no gap: leaving it out would flatter the curve.
         if self.target.has_failed(y, residual):
             return Record(u, eligible, math.nan, -1, math.nan)
-        deviations = objective.deviations(residual)
+        deviations = loss.deviations(residual)
         missing = np.isnan(deviations)
         # A limit cannot be said to hold over a band that was not seen.
         limited = np.isnan(self.target.values[self.target.active])
-        unseen = limited[_gaps.wide(missing, objective.axis)].any()
-        cut_short = bool(unseen) or _gaps.ends_early(missing, objective.axis)
+        unseen = limited[_gaps.wide(missing, loss.axis)].any()
+        cut_short = bool(unseen) or _gaps.ends_early(missing, loss.axis)
         return Record(
             u, eligible, float(deviations[~missing].max()), -1, extent(residual), cut_short
         )
@@ -141,7 +141,7 @@ class History:
         self._divergence.observe(record.u, record.extent)
         if record.where < 0:
             return False
-        if index in self._own_grids and self.target.objective.terms is not None:
+        if index in self._own_grids and self.target.loss.terms is not None:
             # An excursion that was carried into a grid point would look like a spike.
             residual = self.target.residual(self.Y[index])
         return self._outliers.observe(index, record.u, residual, record.extent)
@@ -183,7 +183,7 @@ class History:
         self._tabulate()
 
     def _tabulate(self) -> None:
-        tables = Tables(self.space.d, self.target.objective.channels)
+        tables = Tables(self.space.d, self.target.loss.channels)
         for index, record in self._standing():
             self._enter(tables, index, record, self.target.residual(self.curve(index)))
         self._tables, self._stale = tables, False
@@ -243,7 +243,7 @@ class History:
         """Return what `scores` does, but 1 - margin for g. It still ranks curves whose g is 0."""
         tables = self._current()
         scores = self._scores.view().copy()
-        if self.target.objective.terms is not None:
+        if self.target.loss.terms is not None:
             # A curve that touches a limit, as a gain of exactly 0 dB may, meets it.
             scores[np.abs(scores - 1) <= ROUNDING] = 1.0
         if self.marks.withdrawn:
@@ -265,7 +265,7 @@ class History:
         """Return the gapped rows' scores, taking wide gaps from the nearest that has them."""
         if tables.cautious is not None:
             return tables.cautious
-        U, R, objective = tables.U.view(), tables.R.view(), self.target.objective
+        U, R, loss = tables.U.view(), tables.R.view(), self.target.loss
         scores = np.array([entry.bound for entry in tables.gapped.values()])
         wide = [(k, row, e.wide) for k, (row, e) in enumerate(tables.gapped.items()) if len(e.wide)]
         if wide:
@@ -276,7 +276,7 @@ class History:
                 nearest = ((U - U[row]) ** 2).sum(axis=1).argsort(kind="stable")
                 donors = nearest[present[nearest][:, points].argmax(axis=0)]
                 for donor in set(donors.tolist()):
-                    worst = objective.deviations(R[donor])[points[donors == donor]].max()
+                    worst = loss.deviations(R[donor])[points[donors == donor]].max()
                     scores[k] = max(scores[k], worst)
         tables.cautious = np.minimum(scores, 1e150)
         return tables.cautious
@@ -303,7 +303,7 @@ class History:
 
     def _fill(self, tables: Tables) -> None:
         """Fill again each gapped row whose nearest complete curves have changed."""
-        U, R, objective = tables.U.view(), tables.R.view(), self.target.objective
+        U, R, loss = tables.U.view(), tables.R.view(), self.target.loss
         gapped = np.fromiter(tables.gapped, np.intp)
         complete = np.delete(np.arange(len(U)), gapped)
         reach = np.array([entry.reach for entry in tables.gapped.values()])
@@ -315,16 +315,16 @@ class History:
             distance = ((U[complete] - U[row]) ** 2).sum(axis=1)
             nearest = distance.argsort(kind="stable")[:count]
             residual = self.target.residual(self.curve(tables.rows.view()[row]))
-            R[row], bound = _gaps.fill(residual, R[complete[nearest]], objective)
-            tables.score.view()[row], tables.binding.view()[row] = objective.score(R[row])
+            R[row], bound = _gaps.fill(residual, R[complete[nearest]], loss)
+            tables.score.view()[row], tables.binding.view()[row] = loss.score(R[row])
             farthest = (1 + 1e-9) * distance[nearest[-1]] if len(nearest) == count else math.inf
-            wide = _gaps.wide(np.isnan(residual[: objective.points]), objective.axis)
+            wide = _gaps.wide(np.isnan(residual[: loss.points]), loss.axis)
             tables.gapped[row] = Gapped(farthest, bound, wide)
 
 
 def _outliers_for(space: Space, target: Target) -> Outliers:
-    objective, parts = target.objective, 1 + target.objective.paired
-    starts = [objective.axis.starts + part * objective.points for part in range(parts)]
+    loss, parts = target.loss, 1 + target.loss.paired
+    starts = [loss.axis.starts + part * loss.points for part in range(parts)]
     blank = target.residual(np.zeros(target.size))
     with np.errstate(over="ignore"):
         return Outliers(space.d, blank, np.tile(1 / target.unit, parts), np.concatenate(starts))

@@ -26,7 +26,7 @@ from mmfbo._cli.reading import locate
 from mmfbo._cli.status import as_json
 from mmfbo._cli.table import suggest
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._problem.objective import squared
+from mmfbo._problem.loss import squared
 
 _EXAMPLES = """\
 examples:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
-from mmfbo._problem.objective import DECIBELS, IDENTITY, POWER, Objective
+from mmfbo._problem.loss import DECIBELS, IDENTITY, POWER, Loss
 
 DECIBELS_A_NEPER = 20 / np.log(10)
 
@@ -48,13 +48,13 @@ class Band(NamedTuple):
         return np.array([part[tightness[part].argmin()] for part in stretches], np.intp)
 
 
-def band_at(objective: Objective, level: float) -> Band:
+def band_at(loss: Loss, level: float) -> Band:
     """Return the band in which the score is at most `level`; at 1, the limits as stated."""
-    points = np.arange(objective.points)
-    if objective.terms is None:
+    points = np.arange(loss.points)
+    if loss.terms is None:
         bounds = np.outer([-level, level], np.ones(len(points)))
         return Band(points, points, np.zeros(len(points), bool), bounds, np.ones_like(bounds))
-    transform, point, slope, intercept = objective.terms
+    transform, point, slope, intercept = loss.terms
     kind, bound, rate = transform[point], (level - intercept) / slope, np.abs(slope)
     power, decibels = kind == POWER, kind == DECIBELS
     # The signed root keeps an upper limit under 0 out of reach.

@@ -57,7 +57,7 @@ def gather(
 def _telling(record: Record, site: Site) -> Mask:
     """Return the points that count, less those far inside a limit, such as a null in decibels."""
     target = record.campaign.target
-    deviations = site.objective.deviations(site.residuals[0])
+    deviations = site.loss.deviations(site.residuals[0])
     telling = np.zeros(target.size, dtype=bool)
     telling[target.active] = deviations >= min(deviations.max() - 1, 0.0)
     return telling

@@ -47,7 +47,7 @@ class Production:
         unit = np.where(self.varies, deviation, np.median(deviation[self.varies]))
         self.unit = np.maximum(unit, LEAST_UNIT * unit.max())
         self.model, _ = site.model(self.unit, GAP, sqrt(space.d) + REACH)
-        self.band = band_at(site.objective, 1.0)
+        self.band = band_at(site.loss, 1.0)
 
     def parts(self, x: Array, count: int, start: int = 0) -> Array:
         """Return (count, d) the steps to some parts that are made to the design x."""

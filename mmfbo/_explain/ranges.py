@@ -52,12 +52,12 @@ def criterion(site: Site, slopes: Slopes, target: Target) -> Criterion:
     That noise is the root mean square of the misfit, which holds the noise of the target, that of
     the simulator, and what the simulator cannot express. It is at least what the model resolves.
     """
-    score = site.objective.score(site.residuals[0])[0]
+    score = site.loss.score(site.residuals[0])[0]
     if has_band(target) and score <= 1:
         return Criterion(1.0, "where the limits hold")
     if any(wanted.limits for wanted in target.curves.values()):
         return Criterion(None, "where the limits hold")
-    misfit = sqrt(float(np.square(site.objective.signed(site.residuals[0])).mean()))
+    misfit = sqrt(float(np.square(site.loss.signed(site.residuals[0])).mean()))
     noise = max(misfit, RESOLUTION * site.scale * float(slopes.size.max()), 1e-100)
     words = f"where the worst error, {score:.3g}, grows by less than the fit's noise, {noise:.3g}"
     return Criterion(score + noise, words)
@@ -65,7 +65,7 @@ def criterion(site: Site, slopes: Slopes, target: Target) -> Criterion:
 
 def find_ends(site: Site, slopes: Slopes, level: float) -> Ends:
     """Profile each parameter: push it as far as the model can keep the score within `level`."""
-    d, band = site.space.d, band_at(site.objective, level)
+    d, band = site.space.d, band_at(site.loss, level)
     room = np.maximum(band.room(band.sizes(site.residuals[0])), 0.0)
     rates = np.array([band.scatter(slope[None]) for slope in slopes.channels]) + 1e-100
     # The step at which a parameter on its own would take up a typical point's room.

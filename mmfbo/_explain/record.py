@@ -82,9 +82,7 @@ class Record(Ledger):
 
     def _note_peaks(self, curve: Any) -> None:
         target = self.campaign.target
-        whole, coarse = (
-            target.objective.score(target.residual(y))[0] for y in (curve, on_grid(curve))
-        )
+        whole, coarse = (target.loss.score(target.residual(y))[0] for y in (curve, on_grid(curve)))
         self.misses_peaks |= coarse <= 1 < whole
 
     def _functions(self) -> list[Any]:
@@ -103,16 +101,16 @@ class Record(Ledger):
             )
         order = np.argsort(elsewhere, kind="stable")
         return Site(
-            space, self.campaign.target.objective, x, evidence.U[order] - u, evidence.R[order],
+            space, self.campaign.target.loss, x, evidence.U[order] - u, evidence.R[order],
             history.rows[order], evidence.failed - u,
         )  # fmt: skip
 
     def curves(self, site: Site, rows: Any) -> Response:
         """Return (k, T) the curves of some of the site's rows, with the gaps that count filled."""
-        target, points = self.campaign.target, site.objective.points
+        target, points = self.campaign.target, site.loss.points
         Y, R = self.campaign.history.Y[site.rows[rows]], site.residuals[rows]
         filled: Array = R[:, :points]
-        if np.iscomplexobj(Y) and site.objective.paired:
+        if np.iscomplexobj(Y) and site.loss.paired:
             filled = filled + 1j * R[:, points:]
         told = Y[:, target.active]
         Y[:, target.active] = np.where(

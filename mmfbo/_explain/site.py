@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._explain.local import LocalModel, neighbours
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 from mmfbo._problem.space import Space
 
 # Designs closer than this share of the parameters' scale differ mostly by a solver's rounding.
@@ -20,7 +20,7 @@ class Site:
     """What is known near the answer x. Its own evaluation is the first."""
 
     space: Space
-    objective: Objective
+    loss: Loss
     x: Array  # (size,)
     steps: Array  # (n, d)
     residuals: Array  # (n, channels)

@@ -11,13 +11,13 @@ from mmfbo._base.arrays import Array
 from mmfbo._gp.basis import Expansion
 from mmfbo._gp.fit import KERNELS, Covariance, Hyper, fit_independent
 from mmfbo._kernels import native
-from mmfbo._problem.objective import Terms
+from mmfbo._problem.loss import Terms
 
 
 class Model:
     """The posterior given designs U (n, d) and their expanded curves. It never changes.
 
-    Every `V` is a C-contiguous (C, d) array of designs. `terms` are the objective's, which turn
+    Every `V` is a C-contiguous (C, d) array of designs. `terms` are the loss's, which turn
     the channels into deviations; without them the target is plain.
     """
 

@@ -15,7 +15,7 @@ from mmfbo._gp.model import Model
 from mmfbo._methods.candidates import Screen, incumbent, lowest_acquisition, scatter
 from mmfbo._methods.options import check_choice, check_count, check_number
 from mmfbo._methods.protocol import Answer, Domain, Evidence
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 
 SOBOL_POOL = 256
 LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
@@ -79,9 +79,9 @@ class Paper:
         """Return how many space-filling designs come first, unless the user says."""
         return 2 * d + 2
 
-    def start(self, domain: Domain, objective: Objective) -> PaperSearch:
+    def start(self, domain: Domain, loss: Loss) -> PaperSearch:
         """Return a new run of this method."""
-        return PaperSearch(self, domain, objective)
+        return PaperSearch(self, domain, loss)
 
 
 @cache
@@ -96,9 +96,9 @@ class PaperSearch:
 
     version: ClassVar[int] = 1
 
-    def __init__(self, options: Paper, domain: Domain, objective: Objective) -> None:
-        self.options, self.domain, self.objective = options, domain, objective
-        self.axis = objective.axis
+    def __init__(self, options: Paper, domain: Domain, loss: Loss) -> None:
+        self.options, self.domain, self.loss = options, domain, loss
+        self.axis = loss.axis
         self.state: dict[str, Any] = {"step": 0, "best": None, "hyper": None}
         # The counts of evaluations at the last progress, and at that or the last boost of κ.
         self.state.update(gained=0, since=0)
@@ -109,23 +109,23 @@ class PaperSearch:
         return mercer_basis(self.axis, options.grid_kernel, options.grid_length, options.tau)
 
     def model(self, evidence: Evidence) -> Model:
-        objective, weights = self.objective, self.axis.weights
-        if objective.terms is None:
+        loss, weights = self.loss, self.axis.weights
+        if loss.terms is None:
             return self.deviation_model(evidence)
         # A surrogate must predict the curves themselves, so each part of them gets the basis.
-        parts = objective.channels // objective.points
+        parts = loss.channels // loss.points
         basis = self.basis._replace(
             functions=np.kron(np.eye(parts), self.basis.functions).astype(float)
         )
         weights = np.tile(weights, parts)
         expansion = basis.expand(evidence.R, weights, int(evidence.score.argmin()))
         return Model.independent(
-            evidence.U, expansion, weights, self.options.kernel, None, objective.terms
+            evidence.U, expansion, weights, self.options.kernel, None, loss.terms
         )
 
     def deviation_model(self, evidence: Evidence) -> Model:
         """Fit the paper's model to the residuals after their transforms and limits."""
-        R = self.objective.signed(evidence.R)
+        R = self.loss.signed(evidence.R)
         expansion = self.basis.expand(R, self.axis.weights, int(evidence.g.argmin()))
         start = self.state["hyper"]
         if np.shape(start) != (len(self.basis.functions), self.domain.d + 1):
@@ -185,7 +185,7 @@ class PaperSearch:
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
         worst = self.deviation_model(evidence).acquisition(evidence.U, 0.0)
         row = int(np.where(allowed, worst, np.inf).argmin())
-        if self.objective.terms is not None:
+        if self.loss.terms is not None:
             # Clipping puts kinks in the residual that the basis rounds off, and hides the margin.
             row = incumbent(evidence._replace(eligible=allowed))
         return Answer(row, float(worst[row]), noisy=False)

@@ -2,7 +2,7 @@
 
 Sizes: ``n`` usable evaluations, ``d`` free parameters, ``T`` grid points that count, ``M`` modes.
 On this side of the door a design ``u`` lives in the unit cube, and a curve is a residual, which
-the `Objective` scores.
+the `Loss` scores.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._gp.model import Model
-from mmfbo._problem.objective import squared
+from mmfbo._problem.loss import squared
 
 
 class Evidence(NamedTuple):

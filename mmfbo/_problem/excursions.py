@@ -17,7 +17,7 @@ from mmfbo._base.arrays import Array, Indices
 from mmfbo._problem import transforms
 from mmfbo._problem.curves import Response
 from mmfbo._problem.limits import Limit
-from mmfbo._problem.objective import IDENTITY, Objective
+from mmfbo._problem.loss import IDENTITY, Loss
 from mmfbo._problem.wanted import Wanted
 
 # A plain target on so few points may have been meant as the corners of a mask.
@@ -80,19 +80,17 @@ def _nearest(grid: Array, t: Array) -> Indices:
     return (order * (grid[:-1] / 2 + grid[1:] / 2)).searchsorted(order * t)
 
 
-def carry(
-    objective: Objective, residual: Array, wanted: Wanted, first: int, t: Array, y: Response
-) -> None:
+def carry(loss: Loss, residual: Array, wanted: Wanted, first: int, t: Array, y: Response) -> None:
     """Write one curve's excursions into a residual, in which its points start at `first`."""
-    assert objective.terms is not None
+    assert loss.terms is not None
     counts = np.isfinite(wanted.tolerance)
     own = slice(first, first + np.count_nonzero(counts))
     place = first + np.cumsum(counts) - 1
     # With an entry beyond each end. A point that is ignored or missing hides no excursion.
     beside = np.full(len(counts) + 2, -np.inf)
-    beside[1:-1][counts] = np.fmax(objective.deviations(residual)[own], -np.inf)
+    beside[1:-1][counts] = np.fmax(loss.deviations(residual)[own], -np.inf)
     order = 1.0 if wanted.grid[-1] >= wanted.grid[0] else -1.0
-    reached = np.full((2, objective.points), -np.inf)
+    reached = np.full((2, loss.points), -np.inf)
     for samples in judge(wanted, t, y, own_grid=True):
         after = (order * wanted.grid).searchsorted(order * samples.at)
         worse = samples.deviation > np.maximum(beside[after], beside[after + 1]) + ROUNDING
@@ -101,32 +99,32 @@ def carry(
         np.maximum.at(row, place[samples.nearest[worse]], samples.deviation[worse])
     code = transforms.CODES[wanted.transform]
     upper = reached[0] >= reached[1]
-    _move(objective, residual, code, 1.0, np.where(upper, reached[0], -np.inf))
-    _move(objective, residual, code, -1.0, np.where(upper, -np.inf, reached[1]))
+    _move(loss, residual, code, 1.0, np.where(upper, reached[0], -np.inf))
+    _move(loss, residual, code, -1.0, np.where(upper, -np.inf, reached[1]))
 
 
-def _move(objective: Objective, residual: Array, code: int, sign: float, goal: Array) -> None:
+def _move(loss: Loss, residual: Array, code: int, sign: float, goal: Array) -> None:
     """Move the residual towards one side until it deviates by `goal`, where that is not -inf."""
-    assert objective.terms is not None
+    assert loss.terms is not None
     points = np.flatnonzero(goal > -np.inf)
     if not len(points):
         return
-    _, point, slope, intercept = objective.terms
+    _, point, slope, intercept = loss.terms
     terms = (sign * slope > 0) & (goal[point] > -np.inf)
     # The first of a point's terms to reach the goal decides.
-    reach = np.full(objective.points, np.inf)
+    reach = np.full(loss.points, np.inf)
     with np.errstate(over="ignore"):
         crossing = (goal[point[terms]] - intercept[terms]) / np.abs(slope[terms])
     np.minimum.at(reach, point[terms], crossing)
     z = sign * reach[points]
     if code == IDENTITY:
         residual[points] = z
-        if objective.paired:
-            residual[points + objective.points] = 0.0
+        if loss.paired:
+            residual[points + loss.points] = 0.0
         return
-    phase = np.nan_to_num(np.arctan2(residual[points + objective.points], residual[points]))
+    phase = np.nan_to_num(np.arctan2(residual[points + loss.points], residual[points]))
     size = np.minimum(transforms.magnitude(code, z), 1e300)
-    residual[points], residual[points + objective.points] = (
+    residual[points], residual[points + loss.points] = (
         size * np.cos(phase),
         size * np.sin(phase),
     )

@@ -27,7 +27,7 @@ from mmfbo._problem.curves import (
 )
 from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
-from mmfbo._problem.objective import IDENTITY, Objective, Terms
+from mmfbo._problem.loss import IDENTITY, Loss, Terms
 from mmfbo._problem.wanted import Wanted, limits_in
 
 UNNAMED = "curve"
@@ -83,7 +83,7 @@ class Target:
         terms = self._terms()
         with np.errstate(over="ignore"):
             plain = self.centre / self.unit if terms is None else None
-        self.objective = Objective(self.axis, terms, plain)
+        self.loss = Loss(self.axis, terms, plain)
 
         self._pick = slice(None) if len(self.active) == self.size else self.active
         self._scaled = bool((self.unit != 1).any())
@@ -187,20 +187,20 @@ class Target:
             residual = difference.real
             if self._scaled:
                 residual = residual / self.unit
-            if self.objective.terms is None:
+            if self.loss.terms is None:
                 return np.ascontiguousarray(residual)
-            if self.objective.paired:
+            if self.loss.paired:
                 residual = np.concatenate([residual, difference.imag / self.unit])
             residual = np.ascontiguousarray(residual)
             if not math.isfinite(np.add.reduce(residual)):
-                parts = residual.reshape(-1, self.objective.points)
+                parts = residual.reshape(-1, self.loss.points)
                 parts[0] = self._without_safe_infinities(parts[0])
-                if self.objective.paired:
+                if self.loss.paired:
                     parts[:, np.isnan(difference) & ~np.isinf(difference)] = np.nan
         for name, (t, values) in y.own.items() if isinstance(y, Sampled) else ():
             if self.curves[name].limits:
                 first = int(self.active.searchsorted(self.segments[name].start))
-                excursions.carry(self.objective, residual, self.curves[name], first, t, values)
+                excursions.carry(self.loss, residual, self.curves[name], first, t, values)
         return residual
 
     def _without_safe_infinities(self, residual: Array) -> Array:
@@ -208,9 +208,9 @@ class Target:
         infinite = np.isinf(residual)
         if not infinite.any() or infinite.all():
             return residual
-        assert self.objective.terms is not None
+        assert self.loss.terms is not None
         safe = np.where(residual > 0, self.upper[self._pick], self.lower[self._pick]) == residual
-        safe &= infinite & (self.objective.terms.transform == IDENTITY)
+        safe &= infinite & (self.loss.terms.transform == IDENTITY)
         finite = residual[np.isfinite(residual)]
         return np.where(
             safe, np.clip(residual, finite.min(initial=-1.0), finite.max(initial=1.0)), residual
@@ -227,14 +227,14 @@ class Target:
 
     def has_failed(self, y: Curve, residual: Array) -> bool:
         """Return whether a curve has no point that counts, or an infinity that does."""
-        points = self.objective.points
+        points = self.loss.points
         infinite = ~np.isfinite(residual).reshape(-1, points).all(axis=0)
         return bool(np.isnan(residual).all() or np.isinf(on_grid(y)[self._pick][infinite]).any())
 
     @functools.cached_property
     def scale(self) -> float:
         """A residual that is unremarkable for this target: its range, in tolerances."""
-        scale = 0.0 if self.objective.terms is None else 1.0
+        scale = 0.0 if self.loss.terms is None else 1.0
         with np.errstate(over="ignore"):
             for start, stop in zip(self.axis.starts[:-1], self.axis.starts[1:], strict=True):
                 values = self.centre[start:stop]

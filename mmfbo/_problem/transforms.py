@@ -6,7 +6,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._problem.curves import Response
-from mmfbo._problem.objective import DECIBELS, IDENTITY, MAGNITUDE, POWER
+from mmfbo._problem.loss import DECIBELS, IDENTITY, MAGNITUDE, POWER
 
 CODES = {None: IDENTITY, "abs": MAGNITUDE, "power": POWER, "db": DECIBELS}
 # Levels beyond this many decibels either way would overflow a squared residual.

@@ -13,7 +13,7 @@ from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.grid import read_grid, require_within_limit
 from mmfbo._problem.labels import in_grid_order, labels_of
 from mmfbo._problem.limits import Band, Limit, Placed, points_implied
-from mmfbo._problem.objective import MAGNITUDE, Terms
+from mmfbo._problem.loss import MAGNITUDE, Terms
 
 
 def limits_in(target: Any) -> tuple[Limit, ...]:

@@ -76,7 +76,7 @@ def _noise(campaign: Campaign) -> float:
     evidence = campaign.history.evidence()
     best = int(np.where(evidence.eligible, evidence.score, np.inf).argmin())
     order = ((evidence.U - evidence.U[best]) ** 2).sum(axis=1).argsort(kind="stable")
-    near = campaign.target.objective.deviations(evidence.R[order[: NOISE_NEIGHBOURS + 1]])
+    near = campaign.target.loss.deviations(evidence.R[order[: NOISE_NEIGHBOURS + 1]])
     return min(itertools.starmap(_scatter, itertools.combinations(near, 2)))
 
 

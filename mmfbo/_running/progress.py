@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._problem.objective import squared
+from mmfbo._problem.loss import squared
 from mmfbo._running.patience import has_limits
 from mmfbo._running.runner import Outcome
 

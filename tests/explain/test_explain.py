@@ -191,7 +191,7 @@ def test_the_profile_has_the_slopes_of_its_values():
     x, target = [1.2, 0.4], Limit(-8, 3)
     optimizer = told_about(resonance, [(0.5, 2), (0, 1)], target, x, count=6, transform="db")
     site = Record(optimizer.result(), ()).site()
-    band, unit = band_at(site.objective, 1.0), np.array([0.1, 0.2])
+    band, unit = band_at(site.loss, 1.0), np.array([0.1, 0.2])
     profile, t = _Profile(site, Slopes(site).model, band, unit, np.ones(len(T))), np.array([1, 0.7])
     true = differences(lambda t: profile.room(t, 2.0), t).T
     assert_allclose(profile.room(t, 2.0, slopes=True), true, atol=1e-3 * np.abs(true).max())

@@ -31,11 +31,11 @@ def alone(x=(0.55, 1), bounds=BOUNDS, **options):
 def test_the_kernels_lines_give_the_objectives_verdict(transform, level):
     limits = [Limit(0.5, 2, over=(0, 0.6)), Limit(upper=1.5, over=(0.4, 0.8))]
     target = Target([*limits, Limit(-1, over=(0.9, 1))], T, transform=transform)
-    objective, rng = target.objective, np.random.default_rng(0)
-    R = rng.standard_normal((300, objective.channels)) * 10 ** rng.uniform(-1, 1.5, (300, 1))
-    band = band_at(objective, level)
+    loss, rng = target.loss, np.random.default_rng(0)
+    R = rng.standard_normal((300, loss.channels)) * 10 ** rng.uniform(-1, 1.5, (300, 1))
+    band = band_at(loss, level)
     q, (a, b, c, d) = band.sizes(R) ** (1 + band.paired), lines(band).T
-    passes = objective.deviations(R) <= level
+    passes = loss.deviations(R) <= level
     assert 0.05 < passes.mean() < 0.95
     assert_array_equal(np.maximum(a * q + b, c * q + d) <= 0, passes)
 

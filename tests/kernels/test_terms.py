@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from mmfbo._base.axis import Axis
-from mmfbo._problem.objective import Objective, Terms
+from mmfbo._problem.loss import Loss, Terms
 
 TRANSFORMS = {"none": [0], "abs": [1], "power": [2], "db": [3], "mixed": [0, 1, 2, 3]}
 T = 29
@@ -21,8 +21,8 @@ def posterior(seed, transforms, d=3):
     if transforms == "plain":
         return p, lambda u: np.outer([1, -1], p.curves(u[None])[0]).ravel(), np.tile(p.weights, 2)
     p.terms = Terms(*naive.random_terms(rng, T, TRANSFORMS[transforms]))
-    objective = Objective(Axis(np.zeros(T), np.ones(T), np.array([0, T])), p.terms)
-    return p, lambda u: objective.term_values(p.curves(u[None])[0][0]), p.weights[p.terms.point]
+    loss = Loss(Axis(np.zeros(T), np.ones(T), np.array([0, T])), p.terms)
+    return p, lambda u: loss.term_values(p.curves(u[None])[0][0]), p.weights[p.terms.point]
 
 
 @pytest.mark.parametrize("transforms", TRANSFORMS)

@@ -21,7 +21,7 @@ def run(problem, budget, simulate=None, **options):
 
 def kappas(options, g):
     """Return the weight at each step, as the evaluations with these g come in."""
-    search = options.start(Space([(0, 1)]), Target(np.zeros(3)).objective)
+    search = options.start(Space([(0, 1)]), Target(np.zeros(3)).loss)
     none, g = np.empty((0, 1)), np.array(g, dtype=float)
     return [
         search.next_kappa(
@@ -144,7 +144,7 @@ def test_the_state_is_all_that_a_search_remembers(method):
     campaign = restarted._campaign
     for _ in range(60):
         state = json.loads(json.dumps(campaign.search.state, allow_nan=False))
-        campaign.search = campaign.options.start(campaign.space, campaign.target.objective)
+        campaign.search = campaign.options.start(campaign.space, campaign.target.loss)
         campaign.search.state = state
         sine.steps(restarted, 1, problem)
     assert_array_equal(restarted.result().X, sine.steps(kept, 60, problem).result().X)

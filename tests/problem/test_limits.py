@@ -22,7 +22,7 @@ AFTER = {
 
 
 def margin_of(target, y):
-    return 1 - target.objective.score(target.residual(target.check_curve(y)))[0]
+    return 1 - target.loss.score(target.residual(target.check_curve(y)))[0]
 
 
 def told(target, *curves, **options):
@@ -37,7 +37,7 @@ def scored(opt):
     campaign = ledger_of(opt).campaign
     evidence = campaign.history.evidence()
     for residual, score in zip(evidence.R, evidence.score, strict=True):
-        assert campaign.target.objective.score(residual)[0] == score
+        assert campaign.target.loss.score(residual)[0] == score
     return mmfbo._result.summarize(campaign, "", at_once=True)
 
 
@@ -87,7 +87,7 @@ def test_targets_of_every_kind_mix_by_name():
         transform={"gain": "db"},
     )
     exact = {"plain": TARGET, "phasor": z, "gain": 10**-0.3 * z, "mask": np.full(32, -9.0)}
-    assert target.objective.channels == 2 * 128
+    assert target.loss.channels == 2 * 128
     assert margin_of(target, exact) == pytest.approx(1)
     assert margin_of(target, exact | {"plain": TARGET - 0.3}) == pytest.approx(-2)
     assert margin_of(target, exact | {"phasor": z + 0.6 - 0.8j}) == pytest.approx(-1)
@@ -100,7 +100,7 @@ def test_targets_of_every_kind_mix_by_name():
 def test_a_plain_target_among_limits_keeps_the_digits_of_a_close_match():
     target = Target({"a": np.zeros(32), "b": Limit(upper=9)}, T)
     y = target.check_curve({"a": np.full(32, 1e-30), "b": np.zeros(32)})
-    assert target.objective.score(target.residual(y))[0] == 1e-30
+    assert target.loss.score(target.residual(y))[0] == 1e-30
 
 
 def test_a_range_keeps_the_grid_point_that_rounding_put_outside_it():

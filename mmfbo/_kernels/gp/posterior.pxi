@@ -188,7 +188,7 @@ cdef class Posterior:
     """Processes conditioned on designs U (n, d) and coefficients A (n, M). It never changes.
 
     theta is (M, d + 1), or (1, d + 1) for one K that all modes share; basis is (M, T). `terms`
-    are the objective's, unless the target is plain. Raises ArithmeticError
+    are the loss's, unless the target is plain. Raises ArithmeticError
     if a K is not positive definite.
     """
 

@@ -29,7 +29,7 @@ cdef struct Power:
 
 
 cdef Terms new_terms(Arena arena, terms, idx channels) except *:
-    """Lay out (transform, point, slope, intercept), which `Objective` describes."""
+    """Lay out (transform, point, slope, intercept), which `Loss` describes."""
     cdef const idx[::1] transform = terms[0], point = terms[1]
     cdef const double[::1] slope = terms[2], intercept = terms[3]
     cdef idx k, i, kind, T = transform.shape[0]

@@ -15,7 +15,7 @@ def place_floor(now: Situation, best: int) -> None:
 
     A target's floor is a perfect match. A limit has none, as its margin can always grow.
     """
-    if now.objective.matches:
+    if now.loss.matches:
         return
     memory, score = now.memory, float(now.evidence.score[best])
     if memory.incumbent is None:

@@ -44,7 +44,7 @@ def step(now: Situation, stage: str, best: int) -> Array | None:
     )
     typical = float(np.sort(g[: 2 * d + 2])[min(len(g) // 2, d + 1)]) or 1.0
     floor = RESOLUTION * max(g[0], RESOLUTION * typical)
-    if now.objective.paired:
+    if now.loss.paired:
         floor = min(floor, RESOLUTION**2 * float(R.var(axis=0) @ view.weights))
     if stage != PROFILES:
         floor = max(floor, 1.5 * memory.noise**2)

@@ -12,7 +12,7 @@ from mmfbo._gp.fit import KERNELS, Covariance, fit_noisy, fit_shared, fitted_row
 from mmfbo._gp.model import Model
 from mmfbo._kernels import native
 from mmfbo._methods.auto.views import View
-from mmfbo._problem.objective import Terms
+from mmfbo._problem.loss import Terms
 
 KIND = KERNELS["squared_exponential"]  # Simulators are mostly analytic, and it extrapolates best.
 BIAS = 1.0  # The curves' mean is unknown, and as uncertain as they are varied.

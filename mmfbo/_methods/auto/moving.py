@@ -27,17 +27,17 @@ def profile_units(now: Situation, best: int) -> list[float] | None:
 
     In those units each profile counts as far as it can be predicted, as in weighted least squares.
     """
-    evidence, objective, d = now.evidence, now.objective, now.domain.d
-    if objective.target is None or objective.points < SHORTEST_GRID or now.memory.noise:
+    evidence, loss, d = now.evidence, now.loss, now.domain.d
+    if loss.target is None or loss.points < SHORTEST_GRID or now.memory.noise:
         return None
     rows = well_separated(evidence, best, SEPARATION)[: 4 * (d + 1)]
     if len(rows) < d + 2:
         return None
     U, R = evidence.U.take(rows, axis=0), evidence.R.take(rows, axis=0)
-    (error,), (spread,) = _errors(U, R[:, None, :: 1 + objective.points // 512].copy())
+    (error,), (spread,) = _errors(U, R[:, None, :: 1 + loss.points // 512].copy())
     if not error > UNPREDICTABLE * spread:
         return None
-    profiles = Profiles(evidence, objective, None).of(rows).reshape(len(rows), KINDS, -1)
+    profiles = Profiles(evidence, loss, None).of(rows).reshape(len(rows), KINDS, -1)
     errors, spreads = _errors(U, profiles)
     if not any(e * spread < ADVANTAGE * error * s for e, s in zip(errors, spreads, strict=True)):
         return None

@@ -31,7 +31,7 @@ def measure(now: Situation, best: int, certain: bool, *, stalled: bool) -> tuple
     first = max(0, min(evidence.binding[best], evidence.R.shape[1] - MOST_CHANNELS))
     R = evidence.R[rows, first : first + MOST_CHANNELS]
     least = noise.NEGLIGIBLE * max(float(evidence.score[best]) - now.memory.floor, 0.0)
-    if (target := now.objective.target) is not None:
+    if (target := now.loss.target) is not None:
         least = max(least, ROUNDING * float(np.abs(target).max()))
     deviation, certain = noise.measure(evidence.U[rows], R, least, certain, stalled=stalled)
     return 0.0 if deviation is None else sqrt(np.mean(deviation**2)), certain

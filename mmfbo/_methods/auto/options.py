@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from mmfbo._methods.auto.search import AutoSearch
 from mmfbo._methods.protocol import Domain
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +33,6 @@ class Auto:
         """Return how many space-filling designs come first: none, as the method has its own."""
         return 0
 
-    def start(self, domain: Domain, objective: Objective) -> AutoSearch:
+    def start(self, domain: Domain, loss: Loss) -> AutoSearch:
         """Return a new run of this method."""
-        return AutoSearch(domain, objective, self.noisy)
+        return AutoSearch(domain, loss, self.noisy)

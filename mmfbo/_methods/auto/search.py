@@ -15,7 +15,7 @@ from mmfbo._methods.auto.memory import Memory
 from mmfbo._methods.auto.situation import Situation
 from mmfbo._methods.candidates import incumbent
 from mmfbo._methods.protocol import Answer, Domain, Evidence
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 
 # The global phase ends after so many steps in a row without a gain, or once the worst deviation
 # is down to this share of the starting designs'. A local model is the better guide from there.
@@ -36,13 +36,11 @@ class AutoSearch:
 
     version: ClassVar[int] = 3
 
-    def __init__(self, domain: Domain, objective: Objective, noisy: bool | None) -> None:
-        self.domain, self.objective, self.noisy = domain, objective, noisy
-        axis = objective.axis
+    def __init__(self, domain: Domain, loss: Loss, noisy: bool | None) -> None:
+        self.domain, self.loss, self.noisy = domain, loss, noisy
+        axis = loss.axis
         # Any point can be the worst, however little of the span it covers.
-        self.weights = (
-            axis.weights if axis.chosen else np.full(objective.points, 1 / objective.points)
-        )
+        self.weights = axis.weights if axis.chosen else np.full(loss.points, 1 / loss.points)
         self.memory = Memory()
 
     @property
@@ -59,7 +57,7 @@ class AutoSearch:
             self.memory.started = True
             return u
         memory, best = self.memory, incumbent(evidence)
-        now = Situation(self.domain, self.objective, self.weights, evidence, memory, rng)
+        now = Situation(self.domain, self.loss, self.weights, evidence, memory, rng)
         memory.steps += 1
         now.settle_requests()
         place_floor(now, best)
@@ -175,7 +173,7 @@ class AutoSearch:
     def _looking(self, evidence: Evidence, best: int) -> Situation:
         """Return a situation with a copy of the memory, for calls that must leave it as it is."""
         memory = Memory.from_json(self.state)
-        now = Situation(self.domain, self.objective, self.weights, evidence, memory, _UNUSED)
+        now = Situation(self.domain, self.loss, self.weights, evidence, memory, _UNUSED)
         place_floor(now, best)
         return now
 
@@ -187,13 +185,13 @@ class AutoSearch:
         return Answer(best, float(evidence.g[best]), noisy=False)
 
     def model(self, evidence: Evidence) -> Model:
-        objective, best = self.objective, int(evidence.score.argmin())
+        loss, best = self.loss, int(evidence.score.argmin())
         now = self._looking(evidence, best)
         floor = local_step.RESOLUTION * (float(evidence.score[best]) - now.memory.floor) ** 2
-        weights = np.tile(objective.axis.weights, 1 + objective.paired)
+        weights = np.tile(loss.axis.weights, 1 + loss.paired)
         return models.smoothing_model(
-            evidence.U, evidence.R, weights, objective.terms, self._noise(now, best)[0],
-            0.0 if objective.paired else floor,
+            evidence.U, evidence.R, weights, loss.terms, self._noise(now, best)[0],
+            0.0 if loss.paired else floor,
         )  # fmt: skip
 
 

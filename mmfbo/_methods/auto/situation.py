@@ -14,7 +14,7 @@ from mmfbo._methods.auto.memory import Memory
 from mmfbo._methods.auto.views import Profiles, Residuals, View
 from mmfbo._methods.candidates import clearance, distances
 from mmfbo._methods.protocol import Domain, Evidence
-from mmfbo._problem.objective import Objective
+from mmfbo._problem.loss import Loss
 
 # Going to the user's units and back moves a design by less than the first, and mostly the second.
 SAME_DESIGN, ROUND_TRIP = 1e-9, 1e-15
@@ -26,7 +26,7 @@ class Situation:
     """It lasts for one call of the search, and changes nothing but the memory."""
 
     domain: Domain
-    objective: Objective
+    loss: Loss
     weights: Array  # (T,) by which points are averaged
     evidence: Evidence
     memory: Memory
@@ -36,8 +36,8 @@ class Situation:
     def view(self, stage: str, centre: int) -> View:
         """Return the curves as a stage sees them, from the row `centre`."""
         if stage == PROFILES:
-            return Profiles(self.evidence, self.objective, self.memory.units)
-        return Residuals(self.evidence, self.objective, self.weights, centre, self.memory.floor)
+            return Profiles(self.evidence, self.loss, self.memory.units)
+        return Residuals(self.evidence, self.loss, self.weights, centre, self.memory.floor)
 
     def merit(self, stage: str, row: int) -> float:
         """Return what a stage minimises: a worst or a root-mean-square deviation."""
@@ -64,9 +64,9 @@ class Situation:
     def misfit(self, row: int) -> Array:
         """Return (T,) a plain target's residual, or else the deviations above the floor."""
         r = self.evidence.R[row]
-        if self.objective.terms is None:
+        if self.loss.terms is None:
             return r
-        return np.maximum(self.objective.deviations(r) - self.memory.floor, 0.0)
+        return np.maximum(self.loss.deviations(r) - self.memory.floor, 0.0)
 
     def centre_of(self, descent: Descent) -> int:
         """Return the row of a descent's centre; if that has gone, of the nearest eligible one."""

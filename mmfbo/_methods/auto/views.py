@@ -11,7 +11,7 @@ import numpy as np
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._kernels import native
 from mmfbo._methods.protocol import Evidence
-from mmfbo._problem.objective import IDENTITY, Objective, Terms
+from mmfbo._problem.loss import IDENTITY, Loss, Terms
 
 BINS = 256  # A grid over twice this long is thinned, so that a step's cost does not grow with it.
 RECENT = 64  # So many of the latest curves add their worst points to a thinned grid.
@@ -42,16 +42,16 @@ class Residuals:
     """
 
     def __init__(
-        self, evidence: Evidence, objective: Objective, weights: Array, centre: int, floor: float
+        self, evidence: Evidence, loss: Loss, weights: Array, centre: int, floor: float
     ) -> None:
-        self._R, self.terms = evidence.R, objective.terms
+        self._R, self.terms = evidence.R, loss.terms
         self._columns: Indices | None = None
         self._clip: tuple[Indices, Array, Array] | None = None
-        if objective.points > 2 * BINS:
-            points = _working_grid(evidence, objective, centre)
-            self._columns, self.terms = objective.columns(points), objective.terms_at(points)
+        if loss.points > 2 * BINS:
+            points = _working_grid(evidence, loss, centre)
+            self._columns, self.terms = loss.columns(points), loss.terms_at(points)
             weights = np.add.reduceat(weights, points)
-        self.weights = np.concatenate([weights, weights]) if objective.paired else weights
+        self.weights = np.concatenate([weights, weights]) if loss.paired else weights
         if self.terms is not None and not self.terms.transform.all():
             self._clip = _soft_clip(self.terms, self.of(np.array([centre]))[0], floor)
 
@@ -67,12 +67,12 @@ class Residuals:
         return R
 
 
-def _working_grid(evidence: Evidence, objective: Objective, centre: int) -> Indices:
-    T = objective.points
+def _working_grid(evidence: Evidence, loss: Loss, centre: int) -> Indices:
+    T = loss.points
     width = -(-T // BINS)
     starts = np.arange(0, T, width)
     deviations = np.full(len(starts) * width, -np.inf)
-    deviations[:T] = objective.deviations(evidence.R[centre])
+    deviations[:T] = loss.deviations(evidence.R[centre])
     peaks = starts + deviations.reshape(-1, width).argmax(axis=1)
     return np.unique(np.concatenate([starts, peaks, evidence.binding[-RECENT:], [T - 1]]))
 
@@ -99,35 +99,35 @@ class Profiles:
 
     terms: Terms | None = None
 
-    def __init__(self, evidence: Evidence, objective: Objective, units: list[float] | None) -> None:
-        assert objective.target is not None
-        self._R, self._objective, self._target = evidence.R, objective, objective.target
+    def __init__(self, evidence: Evidence, loss: Loss, units: list[float] | None) -> None:
+        assert loss.target is not None
+        self._R, self._loss, self._target = evidence.R, loss, loss.target
         self._units = np.array(units or [1.0] * KINDS)[:, None]
-        self._wanted, self.weights = _of_target(objective)
+        self._wanted, self.weights = _of_target(loss)
 
     def of(self, rows: Indices) -> Array:
-        profiles = _profiles(self._R.take(rows, axis=0) + self._target, self._objective)
+        profiles = _profiles(self._R.take(rows, axis=0) + self._target, self._loss)
         profiles -= self._wanted
         profiles /= self._units
         return profiles.reshape(len(rows), -1)
 
 
-_TARGETS: WeakKeyDictionary[Objective, tuple[Array, Array]] = WeakKeyDictionary()
+_TARGETS: WeakKeyDictionary[Loss, tuple[Array, Array]] = WeakKeyDictionary()
 
 
-def _of_target(objective: Objective) -> tuple[Array, Array]:
+def _of_target(loss: Loss) -> tuple[Array, Array]:
     """Return the target's profiles, and even weights for them."""
-    assert objective.target is not None
-    if objective not in _TARGETS:
-        wanted = _profiles(objective.target[None].copy(), objective)
-        _TARGETS[objective] = wanted, np.full(wanted.size, 1 / wanted.size)
-    return _TARGETS[objective]
+    assert loss.target is not None
+    if loss not in _TARGETS:
+        wanted = _profiles(loss.target[None].copy(), loss)
+        _TARGETS[loss] = wanted, np.full(wanted.size, 1 / wanted.size)
+    return _TARGETS[loss]
 
 
-def _profiles(Y: Array, objective: Objective) -> Array:
+def _profiles(Y: Array, loss: Loss) -> Array:
     """Return (n, KINDS, points) the profiles of curves Y (n, T), which are overwritten."""
     parts = []
-    for start, stop in pairwise(objective.axis.starts.tolist()):
+    for start, stop in pairwise(loss.axis.starts.tolist()):
         y, stride = Y[:, start:stop], -((start - stop) // PROFILE_POINTS)
         profiles = np.empty((len(Y), KINDS, -((start - stop) // stride)))
         native.running_sums(Y, start, stop, stride, profiles)

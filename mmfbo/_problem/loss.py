@@ -51,7 +51,7 @@ class Terms(NamedTuple):
         return self._replace(intercept=self.intercept - floor)
 
 
-class Objective:
+class Loss:
     """Scores residuals. Without `terms` the target is *plain*: the deviation is |residual|.
 
     `target` is a plain target in tolerances, (T,): adding it to a residual gives the curve's shape.
