@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
@@ -287,7 +287,7 @@ class Surrogate:
         space = self._space
         logarithmic = space.log[space.free].astype(np.intp)
         kernel = native.SingleAcquisition(
-            self._model.posterior, space.size, space.free, logarithmic, space._origin, space._span
+            self._model.posterior, space.size, space.free, logarithmic, space.origin, space.span
         )
         return kernel.evaluate, ((1, space.size), (space.size,))
 
@@ -355,6 +355,20 @@ class Surrogate:
             part = slice(start, start + rows)
             centre[part], width[part] = compute(self._unit(designs[part]))
         return centre, width
+
+
+class Parts(NamedTuple):
+    """What a surrogate is made of, for the layers that build on it. None of it may be changed."""
+
+    model: Model
+    space: Space
+    target: Target
+    basis: tuple[Response, Response]  # the curve's offset (T,) and functions (M, T)
+
+
+def parts_of(surrogate: Surrogate) -> Parts:
+    """Return the parts of a surrogate, which are not among its public attributes."""
+    return Parts(surrogate._model, surrogate._space, surrogate._target, surrogate._basis)
 
 
 def _range_of(X: Any) -> Any:

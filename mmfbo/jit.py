@@ -24,7 +24,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._kernels.numba import posterior as kernels
 from mmfbo._kernels.numba.posterior import Frozen, Scratch
 from mmfbo._kernels.numba.vector import LANES
-from mmfbo._surrogate import Surrogate
+from mmfbo._surrogate import Surrogate, parts_of
 
 __all__ = ["acquisition", "acquisition_gradient", "deviation", "freeze", "predict", "workspace"]
 
@@ -43,7 +43,7 @@ def freeze(surrogate: Surrogate) -> Frozen:
             f"freeze needs a Surrogate, not a {type(surrogate).__name__}; take one from "
             "Optimizer.surrogate or Surrogate.fit"
         )
-    model, space, target = surrogate._model, surrogate._space, surrogate._target
+    model, space, target, (curve_offset, curve_functions) = parts_of(surrogate)
     for wanted in target.curves.values():
         if wanted.limits or wanted.may_be_complex:
             what = "limits" if wanted.limits else "complex values"
@@ -57,13 +57,12 @@ def freeze(surrogate: Surrogate) -> Frozen:
     offset, _, functions, _ = model.expansion
     scale = np.ascontiguousarray(np.exp(-model.hyper[:, :-1]))
     spread = variance[:, None] * functions**2
-    curve_offset, curve_functions = surrogate._basis
     return Frozen(
         parameters=space.size,
         points=target.size,
         free=space.free.copy(),
         log=space.log[space.free],
-        cube=np.array([space._origin, space._span]),
+        cube=np.array([space.origin, space.span]),
         n=len(model.U),
         kind=int(model.covariance.kind),
         bias=float(model.covariance.bias),

@@ -21,6 +21,7 @@ class Cube:
 
     `size` counts all parameters and `d` the free ones. `levels` holds the allowed values of each
     *discrete* parameter, by its column in x: an `Integer`, a `Choice`, or a `Real` with a step.
+    A free parameter has ``u = (x - origin) / span``, with log x for x on a log scale.
     """
 
     def __init__(self, bounds: Any) -> None:
@@ -46,10 +47,10 @@ class Cube:
         self._low, self._high = self.low[self.free], self.high[self.free]
         self._logs = np.flatnonzero(self.log[self.free])
         self._integers = np.flatnonzero(self.integer[self.free])
-        self._origin = self._warp(self._low)
-        self._span = self._warp(self._high) - self._origin
-        if not self._span.all():
-            name = self.names[self.free[self._span.argmin()]]
+        self.origin = self._warp(self._low)
+        self.span = self._warp(self._high) - self.origin
+        if not self.span.all():
+            name = self.names[self.free[self.span.argmin()]]
             raise ValueError(f"the bounds of {name} are too close for a log scale; drop log=True")
         # Integers are rounded all at once. These are the other discrete axes of the cube.
         self._listed = {
@@ -61,10 +62,10 @@ class Cube:
         self.spacing[self._integers] = self._unit(self._low + 1)[self._integers]
         for axis, levels in self._listed.items():
             values = np.log(levels.widest()) if axis in self._logs else levels.widest()
-            self.spacing[axis] = np.diff(values).max() / self._span[axis]
+            self.spacing[axis] = np.diff(values).max() / self.span[axis]
         self._discrete = np.flatnonzero(self.spacing)
         plain = not (self.levels or len(self._logs) or len(self.fixed))
-        self._lines = np.column_stack([self._low, self._high, self._span]).tolist() if plain else []
+        self._lines = np.column_stack([self._low, self._high, self.span]).tolist() if plain else []
 
     def _warp(self, V: Array) -> Array:
         if len(self._logs):
@@ -73,10 +74,10 @@ class Cube:
         return V
 
     def _unit(self, V: Array) -> Array:
-        return (self._warp(V) - self._origin) / self._span
+        return (self._warp(V) - self.origin) / self.span
 
     def _values(self, U: Array, *, whole: bool = True) -> Array:
-        V = self._origin + U * self._span
+        V = self.origin + U * self.span
         if len(self._logs):
             V[..., self._logs] = np.exp(V[..., self._logs])
             np.copyto(V, self._low, where=U <= 0.0)
@@ -114,7 +115,7 @@ class Cube:
 
     def unit_slope(self, X: Array) -> Array:
         """Return (k, d) du/dx at (k, size) designs."""
-        return 1.0 / (self._span * np.where(self.log[self.free], X[..., self.free], 1.0))
+        return 1.0 / (self.span * np.where(self.log[self.free], X[..., self.free], 1.0))
 
     def check_designs(self, X: Any, name: str) -> Array:
         """Return one design or a stack as a finite (k, size) array."""
@@ -196,5 +197,5 @@ class Cube:
 
     def magnitude(self, u: Array) -> Array:
         """Return (d,) |x| as distances in the cube; infinite at 0 and on a log scale."""
-        size = np.abs(self._values(u) / self._span)
+        size = np.abs(self._values(u) / self.span)
         return np.where((size > 0) & ~self.log[self.free], size, np.inf)
