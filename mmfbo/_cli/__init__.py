@@ -1,4 +1,4 @@
-"""The `mmfbo` command. Each module with commands has an `add_parser` that sets `run`."""
+"""The `mmfbo` command."""
 
 from __future__ import annotations
 
@@ -86,18 +86,20 @@ def _one_line(error: BaseException) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from mmfbo._cli import (
+    from mmfbo._cli.commands import (
+        ask,
         bench,
-        correct,
+        cancel,
         demo,
-        earlier,
         explain,
         export,
-        lab,
-        picture,
+        import_,
+        plot,
         report,
         run,
         status,
+        tell,
+        withdraw,
     )
 
     parser = argparse.ArgumentParser(
@@ -112,12 +114,14 @@ def _parser() -> argparse.ArgumentParser:
     for module in (
         demo,
         run,
-        lab,
-        correct,
-        earlier,
+        ask,
+        tell,
+        withdraw,
+        cancel,
+        import_,
         status,
         explain,
-        picture,
+        plot,
         report,
         export,
         bench,

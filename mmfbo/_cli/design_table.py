@@ -12,7 +12,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._cli.config import Config
-from mmfbo._cli.export import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
+from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
 from mmfbo._files.columns import plain_name
 from mmfbo._files.complex_cells import complex_number
 from mmfbo._files.curve import Loaded

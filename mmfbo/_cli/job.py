@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.curves import Curve
+from mmfbo._cli.config.curves import Curve
 from mmfbo._cli.ledger import design_id
 from mmfbo._cli.recipe import Recipe
 from mmfbo._files.dialect import Ambiguous
-from mmfbo._running import supervisor
-from mmfbo._running.supervisor import RECEIPT, STDERR, STDOUT
+from mmfbo._running.process import supervisor
+from mmfbo._running.process.supervisor import RECEIPT, STDERR, STDOUT
 
 _GRACE_SECONDS = 2.0
 _TAIL_BYTES = 4000

@@ -14,7 +14,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import holds_run
 from mmfbo._cli.config import Config, read_config
-from mmfbo._cli.curves import Told
+from mmfbo._cli.config.curves import Told
 from mmfbo._optimizer import Optimizer, ledger_of, view_of
 from mmfbo._problem.target import UNNAMED
 from mmfbo._result import Result
@@ -41,6 +41,11 @@ def plain(value: float) -> int | float:
 def describe(names: tuple[str, ...], x: Array) -> str:
     """Return a design on one line, rounded for reading."""
     return "  ".join(f"{name}={value:.7g}" for name, value in zip(names, x, strict=True))
+
+
+def as_json(names: tuple[str, ...], x: Array) -> dict[str, object]:
+    """Return a design with its id."""
+    return {"id": design_id(x), "parameters": dict(zip(names, map(plain, x), strict=True))}
 
 
 def settle(

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmfbo._cli.arguments import count
 from mmfbo._cli.config import Config
-from mmfbo._cli.reading import READ_KEYS
+from mmfbo._cli.config.reading import READ_KEYS
 from mmfbo._files.columns import Typed
 from mmfbo._problem.target import Target
 

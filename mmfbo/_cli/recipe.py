@@ -13,10 +13,10 @@ from pathlib import Path
 
 from mmfbo._base.arrays import Array
 from mmfbo._cli.config import Config, Simulator, is_file
-from mmfbo._cli.table import suggest
+from mmfbo._cli.config.table import suggest
 from mmfbo._files.text import marked_encoding
 from mmfbo._problem.parameters import Choice, Integer, Parameter
-from mmfbo._running.supervisor import RECEIPT, STDERR, STDOUT
+from mmfbo._running.process.supervisor import RECEIPT, STDERR, STDOUT
 
 # Doubled, because netlists, JSON and most languages have single braces of their own.
 _PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")

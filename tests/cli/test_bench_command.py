@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from mmfbo._cli import bench
+from mmfbo._cli.commands import bench
 
 OWN = """
 import numpy as np

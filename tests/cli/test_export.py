@@ -6,7 +6,7 @@ from cli_support import campaign, line, refuse, stored, succeed
 from numpy.testing import assert_array_equal
 
 from mmfbo import read_curve
-from mmfbo._cli.export import as_text
+from mmfbo._cli.render.cells import as_text
 
 
 @pytest.fixture

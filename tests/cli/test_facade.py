@@ -10,7 +10,7 @@ from sine import optimizer
 import mmfbo
 
 PACKAGE = Path(mmfbo.__file__).parent
-DRIVERS = sorted([*PACKAGE.glob("_cli/*.py"), *PACKAGE.glob("_running/*.py")])
+DRIVERS = sorted([*PACKAGE.glob("_cli/**/*.py"), *PACKAGE.glob("_running/**/*.py")])
 
 
 def foreign_attributes(path):

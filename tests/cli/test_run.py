@@ -148,7 +148,7 @@ def test_failures_of_a_faulty_set_up_are_withdrawn_as_advised(tmp_path, capsys):
 def test_from_a_working_start_only_a_stated_limit_on_failures_ends_the_run(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("mmfbo._cli.jobs._MAX_FAILURES", 1)
+    monkeypatch.setattr("mmfbo._cli.runner._MAX_FAILURES", 1)
     top, before = "budget = 5\nx0 = { a = 0.5, b = 0.5 }", "assert a == b == 0.5"
     path = campaign(tmp_path, top=top, before=before)
     assert "5 of 5, 4 failed" in succeed(capsys, "run", path)

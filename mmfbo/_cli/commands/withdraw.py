@@ -1,4 +1,4 @@
-"""`mmfbo withdraw` and `mmfbo cancel`: take back an evaluation, or a design that was asked for."""
+"""`mmfbo withdraw`: take back evaluations that were wrong."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import read_config
-from mmfbo._cli.ledger import cancel, design_id, evaluation, resume
+from mmfbo._cli.ledger import design_id, evaluation, resume
 
 _EXAMPLES = """\
 examples:
@@ -22,17 +22,12 @@ To put the right curve in its place, use `mmfbo tell --replace`.
 
 
 def add_parser(commands: Commands) -> None:
-    """Add both commands."""
+    """Add the command."""
     parser = campaign_command(commands, "withdraw", "take back wrong evaluations", _EXAMPLES)
     parser.add_argument("ids", nargs="*", metavar="ID", help="an evaluation's id or number")
     parser.add_argument("--failed", action="store_true", help="every evaluation that failed")
     parser.add_argument("--suspect", action="store_true", help="every curve marked as suspect")
     parser.set_defaults(run=_withdraw)
-
-    parser = campaign_command(commands, "cancel", "forget pending designs that will not be made")
-    parser.add_argument("ids", nargs="*", metavar="ID", help="the id that ask printed")
-    parser.add_argument("--all", action="store_true", help="every pending design")
-    parser.set_defaults(run=_cancel)
 
 
 def _withdraw(args: argparse.Namespace) -> int:
@@ -47,13 +42,4 @@ def _withdraw(args: argparse.Namespace) -> int:
         optimizer.withdraw(rows)
     lines = [f"evaluation {row + 1}, {design_id(result.X[row])}, is withdrawn" for row in rows]
     print("\n".join(lines) or "there is no such evaluation, so nothing is withdrawn")
-    return 0
-
-
-def _cancel(args: argparse.Namespace) -> int:
-    if bool(args.ids) == args.all:
-        raise ValueError("give either the ids of pending designs or --all")
-    optimizer = resume(read_config(args.campaign))
-    names = cancel(optimizer, None if args.all else [name.strip().lower() for name in args.ids])
-    print("\n".join(f"{name} is cancelled" for name in names) or "nothing is pending")
     return 0

@@ -1,25 +1,20 @@
-"""`mmfbo report`: a campaign as one HTML page, to hand over."""
+"""The sections of a campaign's HTML report."""
 
 from __future__ import annotations
 
-import argparse
 import math
 import re
-import sys
 from datetime import datetime
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from mmfbo._base.version import __version__
-from mmfbo._cli import picture, status
-from mmfbo._cli.arguments import Commands, campaign_command
-from mmfbo._cli.config import Config
-from mmfbo._cli.explain import stated_spread
-from mmfbo._cli.ledger import describe, design_id, view
-from mmfbo._cli.output import replacing, require_not_own
-from mmfbo._cli.report_page import Html, facts, folded, page, plots, section, table, tag
+from mmfbo._cli.config import Config, stated_spread
+from mmfbo._cli.ledger import describe, design_id
+from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, table, tag
+from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_check
+from mmfbo._cli.render.text import gist, has_tolerance, summary
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
 
@@ -29,25 +24,13 @@ _NOTE_WIDTH = 80  # letters of a note that show before it is opened
 _ELSEWHERE = ("best design", "specification", "failed", "last failures", "suspect", "pending")
 
 
-def add_parser(commands: Commands) -> None:
-    """Add the command."""
-    parser = campaign_command(commands, "report", "write the whole campaign as one HTML page")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="the page (default: CAMPAIGN.html)"
-    )
-    parser.set_defaults(run=_report)
-
-
-def _report(args: argparse.Namespace) -> int:
-    # First, for its message when Matplotlib is absent.
+def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
+    """Return the whole page."""
     from mmfbo import plot
 
-    config, optimizer = view(args.campaign)
-    path = args.output or args.campaign.with_suffix(".html")
-    require_not_own(path, args.campaign, config)
     result = optimizer.result()
     written = f"Written by mmfbo {__version__} on {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}."
-    body = [tag("h1", args.campaign.stem), _verdict(config, optimizer, result)]
+    body = [tag("h1", title), _verdict(config, optimizer, result)]
     if answered := not math.isnan(result.fun):
         body.append(_best_design(config, result))
     body.append(_curves(config, result))
@@ -57,19 +40,16 @@ def _report(args: argparse.Namespace) -> int:
     if answered:
         body += [_sensitivities(config, result), _model_check(config, optimizer, result)]
     body += [_evaluations(config, optimizer, result), tag("p", written, class_="aside")]
-    with replacing(path) as file:
-        file.write(page(f"{args.campaign.stem}: mmfbo report", *body))
-    print(f"wrote {path}", file=sys.stderr)
-    return 0
+    return page(f"{title}: mmfbo report", *body)
 
 
 def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
     met: bool | None = None
     limited = any(result.limits.values())
     tolerances = result.tolerance[np.isfinite(result.tolerance)]
-    banded = status.has_tolerance(config) if config else (tolerances != 1).any()
+    banded = has_tolerance(config) if config else (tolerances != 1).any()
     if math.isnan(result.fun):
-        words = f"There is no answer yet: {status.gist(result.message)}."
+        words = f"There is no answer yet: {gist(result.message)}."
     elif limited or banded:
         met, what = result.met, "specification" if limited else "tolerance"
         words = f"The {what} is {'met' if met else 'not met'}"
@@ -83,7 +63,7 @@ def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Htm
     else:
         words = f"The best curve is within {math.sqrt(result.fun):.3g} of the target."
     kind = {None: "", True: " met", False: " unmet"}[met]
-    lines = map(_keyed, status.summary(config, optimizer).splitlines())
+    lines = map(_keyed, summary(config, optimizer).splitlines())
     pairs = [(key, text) for key, text in lines if key and key not in _ELSEWHERE]
     if waiting := len(optimizer.pending):
         pairs.append(("pending", str(waiting)))
@@ -113,7 +93,7 @@ def _curves(config: Config | None, result: Result) -> Html:
     for name in result.segments:
         against = "its limits" if result.limits[name] else "the target"
         words = [f"The best {name} against {against}", f"How far the best {name} is from {against}"]
-        panels = list(zip(words, picture.curve_panels(config, result, name), strict=True))
+        panels = list(zip(words, curve_panels(config, result, name), strict=True))
         parts += [*_subheading(result, name), plots(panels[: 1 if math.isnan(result.fun) else 2])]
     return section("Curve" if len(result.segments) == 1 else "Curves", *parts)
 
@@ -137,8 +117,8 @@ def _sensitivities(config: Config | None, result: Result) -> Html:
                 plot.sensitivity,
                 told,
                 name=name,
-                yunit=picture.curve_unit(config, name),
-                **picture.grid_labels(config, name),
+                yunit=curve_unit(config, name),
+                **grid_labels(config, name),
             ),
         )
         for name, part in result.segments.items()
@@ -151,7 +131,7 @@ def _model_check(config: Config | None, optimizer: Optimizer, result: Result) ->
     panels = [
         (f"Predicted against observed values of {name}", panel)
         for name in result.segments
-        for panel in picture.model_check(config, optimizer, name)
+        for panel in model_check(config, optimizer, name)
     ]
     words = (
         "Each evaluation is predicted from all the others. A good model keeps to the diagonal, and "
@@ -175,7 +155,7 @@ def _evaluations(config: Config | None, optimizer: Optimizer, result: Result) ->
         note = (result.notes[i] if told else None) or ""
         design = [folded("design", describe(result.names, x))] if wide else map("{:.7g}".format, x)
         score = f"{scores[i]:.4g}" if told and not math.isnan(scores[i]) else ""
-        remark = folded(status.gist(note)[:_NOTE_WIDTH], note) if note.strip() else ""
+        remark = folded(gist(note)[:_NOTE_WIDTH], note) if note.strip() else ""
         rows.append((str(i + 1) if told else "", design_id(x), kinds[i], score, *design, remark))
     names = [f"{name} ({units[name]})" if name in units else name for name in result.names]
     header = (

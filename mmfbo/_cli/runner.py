@@ -12,7 +12,7 @@ from mmfbo._cli.config import Config, Simulator
 from mmfbo._cli.job import Attempt, Job, unrecorded
 from mmfbo._cli.ledger import NotPending, settle
 from mmfbo._cli.recipe import Recipe
-from mmfbo._cli.status import gist
+from mmfbo._cli.render.text import gist
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._running.progress import Progress

@@ -1,21 +1,17 @@
-"""`mmfbo status`: where a campaign stands."""
+"""Where a campaign stands, as text for a terminal."""
 
 from __future__ import annotations
 
-import argparse
-import cmath
-import json
 import math
 import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from mmfbo._base.arrays import Array, Mask
+from mmfbo._base.arrays import Mask
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config
-from mmfbo._cli.ledger import describe, design_id, plain, view
+from mmfbo._cli.ledger import describe, design_id
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
 from mmfbo._running.patience import default_patience, since_gain
@@ -23,87 +19,11 @@ from mmfbo._running.patience import default_patience, since_gain
 _SHOWN_FAILURES = 3
 
 
-def add_parser(commands: Commands) -> None:
-    """Add the command."""
-    parser = campaign_command(commands, "status", "show the best design, failures and what is due")
-    parser.add_argument("--json", action="store_true", help="print JSON, with every digit")
-    parser.set_defaults(run=_status)
-
-
-def _status(args: argparse.Namespace) -> int:
-    config, optimizer = view(args.campaign)
-    if args.json:
-        print(json.dumps(_facts(config, optimizer), indent=2))
-    else:
-        print(summary(config, optimizer))
-    return 0
-
-
-def as_json(names: tuple[str, ...], x: Array) -> dict[str, object]:
-    """Return a design with its id."""
-    return {"id": design_id(x), "parameters": dict(zip(names, map(plain, x), strict=True))}
-
-
-def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
-    result, campaign = optimizer.result(), ledger_of(optimizer).campaign
-    idle, patience = _idleness(config, campaign)
-    best = {**as_json(result.names, result.x), "g": result.fun, "estimate": result.estimate}
-    answered = math.isfinite(result.fun)
-
-    def listed(rows: Mask) -> list[dict[str, object]]:
-        return [
-            {**as_json(result.names, result.X[row]), "note": result.notes[row]}
-            for row in np.flatnonzero(rows)
-        ]
-
-    return {
-        "evaluations": result.nfev,
-        "best": best if answered else None,
-        "pending": [as_json(result.names, x) for x in optimizer.pending],
-        "failed": listed(_failed(result)),
-        "suspect": listed(result.suspect),
-        "withdrawn": listed(result.withdrawn),
-        "spent": campaign.spent,
-        "specification": _specification(result)
-        if answered and _is_stated(config, result)
-        else None,
-        "since_gain": idle,
-        "gaining": idle < patience,
-    }
-
-
-def _specification(result: Result) -> dict[str, object]:
-    facts: dict[str, object] = {"met": bool(result.met), "margin": result.margin, "binding": None}
-    if point := result.binding:
-        limits = result.limits[point.curve]
-        facts["binding"] = {
-            "curve": point.curve,
-            "at": point.at,
-            "side": point.side,
-            "bound": _json_number(point.bound),
-            "value": _json_number(point.value),
-            "limit": limits.index(point.limit) + 1 if point.limit else None,
-        }
-    return facts
-
-
-def _json_number(value: complex) -> object:
-    """Return a complex value as its two parts, and None for an infinity, which JSON lacks."""
-    if not cmath.isfinite(value):
-        return None
-    return [value.real, value.imag] if isinstance(value, complex) else value
-
-
-def _failed(result: Result) -> Mask:
+def failures(result: Result) -> Mask:
     return np.isnan(result.g) & ~result.withdrawn & ~result.suspect
 
 
-def _is_stated(config: Config | None, result: Result) -> bool:
-    """Whether there is a specification to meet: limits, or a tolerance on every curve."""
-    return any(result.limits.values()) or has_tolerance(config)
-
-
-def _idleness(config: Config | None, campaign: Campaign) -> tuple[int, int]:
+def idleness(config: Config | None, campaign: Campaign) -> tuple[int, int]:
     """Return the evaluations since the last gain that matters, and how many are too many."""
     idle = since_gain(campaign, config.goal if config else None)
     return idle, (config and config.patience) or default_patience(campaign)
@@ -129,10 +49,10 @@ def summary(config: Config | None, optimizer: Optimizer) -> str:
         verdict = "reached" if campaign.meets(config.goal) else "not reached"
         lines.append(("goal", f"g <= {config.goal:g}, {verdict}"))
     if not math.isnan(result.fun):
-        idle, patience = _idleness(config, campaign)
+        idle, patience = idleness(config, campaign)
         stalled = f"no gain that matters in the last {idle} evaluations"
         lines.append(("search", "still gaining" if idle < patience else stalled))
-    failed = np.flatnonzero(_failed(result))
+    failed = np.flatnonzero(failures(result))
     lines += _under(
         "last failures" if len(failed) > _SHOWN_FAILURES else "failed",
         (
@@ -162,7 +82,7 @@ def _tally(config: Config | None, campaign: Campaign, result: Result) -> str:
         f"{campaign.spent} of {config.budget}" if config and config.budget else f"{campaign.spent}"
     )
     counts = {
-        "failed": _failed(result).sum(),
+        "failed": failures(result).sum(),
         "suspect": result.suspect.sum(),
         "more withdrawn": result.withdrawn.sum(),
         "more for explain": (result.for_explain & ~result.withdrawn).sum(),

@@ -12,9 +12,9 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_POINTS
-from mmfbo._cli.limits import Stated
-from mmfbo._cli.reading import READ_KEYS, load, locate, read_options
-from mmfbo._cli.table import Table, is_number
+from mmfbo._cli.config.limits import Stated
+from mmfbo._cli.config.reading import READ_KEYS, load, locate, read_options
+from mmfbo._cli.config.table import Table, is_number
 from mmfbo._files.curve import Loaded
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.points import Values, require_cover, snap_ends

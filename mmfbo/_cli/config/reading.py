@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.table import Table
+from mmfbo._cli.config.table import Table
 from mmfbo._files.curve import Loaded, load_curve
 from mmfbo._files.options import Options
 

@@ -1,20 +1,26 @@
-"""`mmfbo ask` and `mmfbo tell`: a campaign whose evaluations are made by hand."""
+"""`mmfbo tell`: record an evaluation that was made by hand."""
 
 from __future__ import annotations
 
 import argparse
-import json
 import math
-import sys
 from pathlib import Path
 
 import numpy as np
 
-from mmfbo._campaign.ledger import BudgetTaken
-from mmfbo._cli.arguments import Commands, campaign_command, count
+from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config, read_config
-from mmfbo._cli.curves import Told
-from mmfbo._cli.ledger import as_told, cancel, describe, design_id, evaluation, resume, settle
+from mmfbo._cli.config.curves import Told
+from mmfbo._cli.config.reading import locate
+from mmfbo._cli.config.table import suggest
+from mmfbo._cli.ledger import (
+    as_told,
+    cancel,
+    design_id,
+    evaluation,
+    resume,
+    settle,
+)
 from mmfbo._cli.measurements import (
     add_reading_flags,
     as_flags,
@@ -22,9 +28,6 @@ from mmfbo._cli.measurements import (
     reading_flags,
     would_fail,
 )
-from mmfbo._cli.reading import locate
-from mmfbo._cli.status import as_json
-from mmfbo._cli.table import suggest
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.loss import squared
 
@@ -40,12 +43,7 @@ examples:
 
 
 def add_parser(commands: Commands) -> None:
-    """Add both commands."""
-    ask = campaign_command(commands, "ask", "get the next design to evaluate by hand")
-    ask.add_argument("-n", "--count", type=count, default=1, metavar="N", help="get N designs")
-    ask.add_argument("--json", action="store_true", help="print JSON, with every digit")
-    ask.set_defaults(run=_ask)
-
+    """Add the command."""
     tell = campaign_command(commands, "tell", "record a design's measured curve", _EXAMPLES)
     tell.add_argument("id", help="the id that ask printed, or `new` for a design of your own")
     tell.add_argument("files", nargs="*", metavar="FILE", help="the curve, or NAME=FILE for each")
@@ -63,25 +61,6 @@ def add_parser(commands: Commands) -> None:
     )
     add_reading_flags(tell, "reading the file, where [target.output] does not say")
     tell.set_defaults(run=_tell)
-
-
-def _ask(args: argparse.Namespace) -> int:
-    config = read_config(args.campaign)
-    optimizer = config.optimizer(config.checkpoint)
-    names = tuple(config.parameters)
-    try:
-        designs = ledger_of(optimizer).ask(args.count, budget=config.budget)
-    except BudgetTaken as error:
-        raise ValueError(f"{error}; raise it in {config.path} to go on") from None
-    if args.json:
-        print(json.dumps([as_json(names, x) for x in designs], indent=2))
-        return 0
-    for x in designs:
-        print(f"{design_id(x)}  {describe(names, x)}", flush=True)
-    if len(designs) < args.count:
-        print(f"the budget or the space has room for only {len(designs)}", file=sys.stderr)
-    print(f"then: mmfbo tell {config.path} {design_id(designs[0])} FILE", file=sys.stderr)
-    return 0
 
 
 def _tell(args: argparse.Namespace) -> int:

@@ -12,7 +12,8 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config, read_config
-from mmfbo._cli.curves import Curve, Told
+from mmfbo._cli.config.curves import Curve, Told
+from mmfbo._cli.config.reading import locate
 from mmfbo._cli.design_table import DesignTable, ExportedCurves
 from mmfbo._cli.ledger import as_told
 from mmfbo._cli.measurements import (
@@ -22,7 +23,6 @@ from mmfbo._cli.measurements import (
     reading_flags,
     would_fail,
 )
-from mmfbo._cli.reading import locate
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
 from mmfbo._files.records import Row

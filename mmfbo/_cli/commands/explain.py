@@ -12,11 +12,11 @@ import numpy as np
 
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.arguments import Commands, campaign_command, count
-from mmfbo._cli.config import Config
-from mmfbo._cli.jobs import Interrupted, Jobs
+from mmfbo._cli.config import Config, stated_spread
+from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
 from mmfbo._cli.ledger import as_told, view
-from mmfbo._cli.run import _signals, _sole_run, simulator_of
-from mmfbo._cli.status import gist
+from mmfbo._cli.render.text import gist
+from mmfbo._cli.runner import Interrupted, Jobs
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome
 
@@ -65,12 +65,6 @@ def _setting(text: str) -> tuple[str, float | str]:
     return name, size if size.endswith("%") else number
 
 
-def stated_spread(config: Config | None) -> dict[str, float | str]:
-    """Return the spreads in a campaign's file, as `explain` takes them."""
-    stated = config.spreads.items() if config else ()
-    return {name: f"{100 * size!r}%" if relative else size for name, (size, relative) in stated}
-
-
 def _explain(args: argparse.Namespace) -> int:
     from mmfbo._explain import explain
 
@@ -88,7 +82,7 @@ def _explain(args: argparse.Namespace) -> int:
             "none; tell further designs by hand with `mmfbo tell CAMPAIGN new`"
         )
     else:
-        with _signals() as received:
+        with noted_signals() as received:
             try:
                 told = _with_evaluations(args, config, spread, received)
             except Interrupted:
@@ -105,7 +99,7 @@ def _with_evaluations(
 
     simulator, recipe = simulator_of(config, args)
     optimizer = config.optimizer(None)
-    with _sole_run(config, simulator, optimizer, args.budget):
+    with sole_use(config, simulator, optimizer, args.budget):
         progress = Progress(args.budget, shown=not args.quiet)
         probes = _Probes(config, simulator, recipe, optimizer, progress, signals)
         return explain_with(optimizer.result(), spread, probes, args.budget)

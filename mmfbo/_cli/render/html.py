@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mmfbo._cli.picture import Panel
+from mmfbo._cli.render.panels import Panel
 
 # Past so many points, a plot's shapes are smaller as pixels.
 _MOST_VECTOR_POINTS = 2500

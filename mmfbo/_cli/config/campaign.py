@@ -1,4 +1,4 @@
-"""The campaign's TOML file."""
+"""The top of a campaign's file, and the `Config` that holds all of it."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.curves import Curve, read_target
-from mmfbo._cli.parameters import (
+from mmfbo._cli.config.curves import Curve, read_target
+from mmfbo._cli.config.parameters import (
     Spread,
     read_guesses,
     read_parameter,
     read_spreads,
     read_units,
 )
-from mmfbo._cli.reading import locate
-from mmfbo._cli.table import Table, suggest
+from mmfbo._cli.config.reading import locate
+from mmfbo._cli.config.table import Table, suggest
 from mmfbo._optimizer import Optimizer
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
@@ -95,6 +95,12 @@ class Config:
             named = (folder / word.rpartition("=")[2] for word in words)
             files += [self.simulator.runs, *self.simulator.templates, *filter(is_file, named)]
         return files
+
+
+def stated_spread(config: Config | None) -> dict[str, float | str]:
+    """Return the spreads in a campaign's file, as `explain` takes them."""
+    stated = config.spreads.items() if config else ()
+    return {name: f"{100 * size!r}%" if relative else size for name, (size, relative) in stated}
 
 
 def is_file(path: Path) -> bool:

@@ -18,26 +18,13 @@ from mmfbo._base.arrays import Array
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.ledger import design_id, plain, view
 from mmfbo._cli.output import replacing, require_not_own
+from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
 from mmfbo._problem.curves import Response
 from mmfbo._result import Result
 
 Row = list[str | float]
 
-OWN_COLUMNS = ("evaluation", "id", "status", "g", "note", "margin")
-PARAMETER = " (parameter)"  # follows a parameter's name if one of those columns has it too
-IMAGINARY = " (im)"  # follows the heading of a real part, over its imaginary part
 
-# Month names, as the commonest languages of spreadsheets abbreviate them.
-_MONTHS = "jan|ene|gen|f[eé][bv]|m[aä]r|mrz|a[pbv]r|ma[yig]|ju[nli]|giu|lug|aug|ago|ao[uû]|se[pt]"
-_MONTHS += "|o[ckut]t|nov|d[eéi][cz]"
-_CONVERTED = re.compile(
-    rf"[\W\d_]|(?:true|false|wahr|falsch|vrai|faux)\s*$|(?:{_MONTHS})[^\W\d_]{{0,6}}\W*\d[\d\W]*$",
-    re.IGNORECASE,
-)
-# After a separator, only a signed number that fills its cell under either separator is harmless.
-_HIDDEN_FORMULA = re.compile(
-    r'([;,][\s"]*+)(?=[=@＝＠＋－−]|[+-](?![\d.]++(?:[;,] *+[+-]?[\d.]++)*+ *+$))'
-)
 _EARLIER_EXPORT = re.compile(rb"\xef\xbb\xbf(?:evaluation.id.status|curve.grid.target.tolerance)")
 
 
@@ -144,12 +131,3 @@ def _write(file: Any, rows: Iterable[Row], comma: bool, end: str) -> None:
 
     writer = csv.writer(file, delimiter=";" if comma else ",", lineterminator=end)
     writer.writerows(map(spell, row) for row in rows)
-
-
-def as_text(text: str) -> str:
-    """Return text on one line, after an apostrophe if a spreadsheet would run or convert it."""
-    text = " | ".join(line for line in text.splitlines() if line.strip())
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    # A spreadsheet that expects the other separator starts a new cell there, quotes or not.
-    text = _HIDDEN_FORMULA.sub(r"\1'", text)
-    return f"'{text}" if _CONVERTED.match(text) else text

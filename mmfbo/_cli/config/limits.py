@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.reading import READ_KEYS, load, locate, read_options
-from mmfbo._cli.table import Table, is_number
+from mmfbo._cli.config.reading import READ_KEYS, load, locate, read_options
+from mmfbo._cli.config.table import Table, is_number
 from mmfbo._problem.limits import Limit
 
 # What each field is at a point where its file is blank: a side is open, and a point is ignored.

@@ -7,7 +7,7 @@ import re
 from functools import partial
 from typing import Any, NamedTuple
 
-from mmfbo._cli.table import Table, is_number
+from mmfbo._cli.config.table import Table, is_number
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real
 
 _RANGE = ("low", "high", "log", "integer", "step")

@@ -1,0 +1,44 @@
+"""`mmfbo ask`: get the next design, to evaluate by hand."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+
+from mmfbo._campaign.ledger import BudgetTaken
+from mmfbo._cli.arguments import Commands, campaign_command, count
+from mmfbo._cli.config import read_config
+from mmfbo._cli.ledger import (
+    as_json,
+    describe,
+    design_id,
+)
+from mmfbo._optimizer import ledger_of
+
+
+def add_parser(commands: Commands) -> None:
+    """Add the command."""
+    ask = campaign_command(commands, "ask", "get the next design to evaluate by hand")
+    ask.add_argument("-n", "--count", type=count, default=1, metavar="N", help="get N designs")
+    ask.add_argument("--json", action="store_true", help="print JSON, with every digit")
+    ask.set_defaults(run=_ask)
+
+
+def _ask(args: argparse.Namespace) -> int:
+    config = read_config(args.campaign)
+    optimizer = config.optimizer(config.checkpoint)
+    names = tuple(config.parameters)
+    try:
+        designs = ledger_of(optimizer).ask(args.count, budget=config.budget)
+    except BudgetTaken as error:
+        raise ValueError(f"{error}; raise it in {config.path} to go on") from None
+    if args.json:
+        print(json.dumps([as_json(names, x) for x in designs], indent=2))
+        return 0
+    for x in designs:
+        print(f"{design_id(x)}  {describe(names, x)}", flush=True)
+    if len(designs) < args.count:
+        print(f"the budget or the space has room for only {len(designs)}", file=sys.stderr)
+    print(f"then: mmfbo tell {config.path} {design_id(designs[0])} FILE", file=sys.stderr)
+    return 0

@@ -1,0 +1,1 @@
+"""Running a simulator that is a program of its own."""
