@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import mmfbo
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parent / "stored" / "bf3f5e8"
 T = np.linspace(0, 2, 17)
 F = np.geomspace(1, 100, 7)
 RESULT_FIELDS = (
