@@ -3,11 +3,14 @@
 import argparse
 import dataclasses
 import importlib
+import importlib.util
 import inspect
 
 from mmfbo._cli import _parser
 
-MODULES = ("mmfbo", "mmfbo.experiments", "mmfbo.jit", "mmfbo.plot", "mmfbo.problems")
+MODULES = ["mmfbo", "mmfbo.experiments", "mmfbo.jit", "mmfbo.plot", "mmfbo.problems"]
+if importlib.util.find_spec("mmfbo.gest"):  # The first release has none.
+    MODULES.append("mmfbo.gest")
 # The optimiser calls these with private objects, which no program can have made.
 HOOKS = ("mmfbo.Auto.start", "mmfbo.Paper.start")
 

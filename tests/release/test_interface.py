@@ -1,17 +1,13 @@
-"""Programs and commands written for the release keep working."""
+"""Programs and commands written for a release keep working."""
 
-import json
 import runpy
 
 import pytest
 from release import interface
-from release.campaigns import STORED
+from release.campaigns import RELEASES, STORED, recorded
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-
-
-def recorded(name):
-    return json.loads((STORED / f"{name}.json").read_text(encoding="utf-8"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
 def breaks(old, new):
@@ -32,8 +28,9 @@ def breaks(old, new):
     return broken + [name for name in required if name not in known]
 
 
-def test_the_public_names_and_signatures_hold():
-    then, now = recorded("signatures"), interface.signatures()
+@each_release
+def test_the_public_names_and_signatures_hold(release):
+    then, now = recorded(release, "signatures"), interface.signatures()
     assert [name for name in then if name not in now] == []
     broken = {name: breaks(old, now[name] or []) for name, old in then.items() if old is not None}
     assert {name: which for name, which in broken.items() if which} == {}
@@ -55,8 +52,9 @@ def test_the_check_tells_an_addition_from_a_break(new, broken):
     assert breaks(old, interface.parameters(new)) == broken
 
 
-def test_the_commands_and_flags_hold():
-    then, now = recorded("arguments"), interface.arguments()
+@each_release
+def test_the_commands_and_flags_hold(release):
+    then, now = recorded(release, "arguments"), interface.arguments()
     assert [flag for flag in then if flag not in now] == []
     for flag, old in then.items():
         new = now[flag]
@@ -69,7 +67,9 @@ def test_the_commands_and_flags_hold():
     assert [flag for flag in added if now[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("page", sorted((STORED / "examples").glob("*.txt")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", sorted(STORED.glob("*/examples/*.txt")), ids=lambda p: f"{p.parts[-3]}-{p.stem}"
+)
 def test_the_python_of_the_released_docs_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
