@@ -1,5 +1,6 @@
 """Write docs/api.md from the docstrings of the public names. Run it with `make api`."""
 
+import enum
 import functools
 import importlib
 import inspect
@@ -79,7 +80,11 @@ def entry(path, item, level=3, *, called=True):
     if not docstring:
         raise ValueError(f"{path} is public, so it needs a docstring")
     blocks = [f"{'#' * level} `{path}`"]
-    if called and callable(item) and not (isinstance(item, type) and issubclass(item, Exception)):
+    if (
+        called
+        and callable(item)
+        and not (isinstance(item, type) and issubclass(item, Exception | enum.Enum))
+    ):
         blocks.append(call(path.rpartition(".")[2], item))
     blocks += markdown(docstring)
     if isinstance(item, type):

@@ -18,6 +18,7 @@ from mmfbo._optimizer import Optimizer
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.parameters import Choice, Integer, Real
 from mmfbo._result import Result
+from mmfbo._status import Status
 
 if TYPE_CHECKING:
     from mmfbo import experiments as experiments
@@ -42,6 +43,7 @@ __all__ = [
     "Real",
     "Result",
     "SpaceExhausted",
+    "Status",
     "Surrogate",
     "explain",
     "minimize",

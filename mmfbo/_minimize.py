@@ -103,24 +103,17 @@ def minimize(
     >>> result.x.round(2)
     array([0.5, 1. ])
     """
-    from mmfbo._running.executors import check_executor
-    from mmfbo._running.loop import Loop, sole_run
+    from mmfbo._running.arguments import runner_for
     from mmfbo._running.progress import Progress
-    from mmfbo._running.runner import Runner, Serial
-    from mmfbo._running.workers import Workers
+    from mmfbo._running.searching import SearchLoop, sole_run
 
-    if not callable(simulate):
-        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
+    runner = runner_for(simulate, catch, executor, batch_size)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}")
-    if executor is not None:
-        executor = check_executor(executor)
     budget = whole_number(budget, "budget")
-    if batch_size is not None:
-        batch_size = whole_number(batch_size, "batch_size")
     if patience is not None:
         patience = whole_number(patience, "patience")
-    goal, caught = _check_goal(goal), _check_catch(catch)
+    goal = _check_goal(goal)
     optimizer = Optimizer(
         bounds,
         target,
@@ -135,21 +128,18 @@ def minimize(
         rng=rng,
     )
     ledger = ledger_of(optimizer)
-    runner: Runner
-    if executor is None:
-        runner = Serial(simulate, caught, batch_size or 1)
-    else:
-        runner = Workers(executor, simulate, caught, batch_size)
     with sole_run(ledger, checkpoint, budget, "run"):
-        return Loop(
-            ledger=ledger,
-            runner=runner,
+        loop = SearchLoop(
+            ledger,
+            runner,
             budget=budget,
             goal=goal,
             patience=patience,
             progress=Progress(budget, shown=bool(progress)),
             callback=callback,
-        ).run()
+        )
+        loop.run()
+    return loop.result
 
 
 def _check_goal(goal: Any) -> float | None:
@@ -160,12 +150,3 @@ def _check_goal(goal: Any) -> float | None:
     if not float(goal) >= 0:
         raise ValueError(f"goal must be at least 0, since g is a square, not {goal}")
     return float(goal)
-
-
-def _check_catch(catch: Any) -> tuple[type[BaseException], ...]:
-    kinds = tuple(catch) if isinstance(catch, list | tuple | set) else (catch,)
-    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in kinds):
-        raise TypeError(f"catch must be an exception class or a tuple of them, not {catch!r}")
-    if any(issubclass(KeyboardInterrupt, kind) for kind in kinds):
-        raise ValueError("catch would record Ctrl-C as a failed evaluation; use Exception instead")
-    return kinds

@@ -17,6 +17,7 @@ from mmfbo._campaign.ledger import Ledger
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._result import Result, summarize
+from mmfbo._status import Status
 
 if TYPE_CHECKING:
     from mmfbo._methods import Auto, Paper
@@ -102,7 +103,7 @@ class Optimizer:
             n_init = options.default_n_init(space.d)
         n_init = whole_number(n_init, "n_init", least=0)
         curves.require_room(n_init, "n_init")
-        self._begin(Campaign(space, curves, n_init, options, _own_generator(rng), guesses))
+        self._begin(Campaign(space, curves, n_init, options, own_generator(rng), guesses))
         if checkpoint is not None:
             self._ledger.attach(checkpoint)
 
@@ -247,7 +248,9 @@ class Optimizer:
         Result
         """
         campaign = self._ledger.current()
-        return summarize(campaign, f"the best of {len(campaign.history)} evaluations so far")
+        return summarize(
+            campaign, Status.RUNNING, f"the best of {len(campaign.history)} evaluations so far"
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to one SQLite file.
@@ -301,7 +304,8 @@ def ledger_of(optimizer: Optimizer) -> Ledger:
     return optimizer._ledger
 
 
-def _own_generator(rng: Any) -> np.random.Generator:
+def own_generator(rng: Any) -> np.random.Generator:
+    """Return a generator that is seeded by one draw from the argument `rng`."""
     # A generator shared with the simulator could be neither saved nor rewound.
     try:
         return np.random.Generator(

@@ -5,24 +5,25 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._problem import verdict
-from mmfbo._problem.constraints import from_rows
-from mmfbo._problem.curves import Response, number_array
+from mmfbo._origin import STORED_KEYS, Origin, StoredOrigin
+from mmfbo._problem.curves import Curve, Response, number_array
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.loss import squared
 from mmfbo._problem.parameters import Parameter
-from mmfbo._problem.space import Space
 from mmfbo._problem.target import UNNAMED, Target
 from mmfbo._problem.verdict import Binding
+from mmfbo._status import Status, released_status
 
 _LARGEST_COPY = 64 * 2**20
+# The default of a field that is then worked out from the others.
+_DERIVED: Any = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,6 +35,9 @@ class Result:
     ``max(((curve - target) / tolerance)**2)``. With several curves, the ``T`` points are theirs
     laid end to end. While no design qualifies, `x`, `fun`, `margin`, `estimate` and `curve` are
     NaN.
+
+    In a result that you build yourself, the fields from `status` on may be left out. They are then
+    worked out from the others, as for a plain target.
 
     Attributes
     ----------
@@ -67,6 +71,20 @@ class Result:
         theirs. It is infinite at a point that is ignored.
     segments : dict of str to slice
         Where each curve lies among the ``T`` points. A lone, unnamed one is called ``"curve"``.
+    status : Status
+        The code for `message`, for a program to test.
+    margin : float
+        The answer's observed margin; positive inside the limits, negative outside.
+    margins : ndarray, shape (nfev,)
+        Every evaluation's margin, NaN where `g` is.
+    met : bool
+        Whether the answer's curve is whole and meets every limit.
+    suspect : ndarray of bool, shape (nfev,)
+        The curves that look spoiled; kept, but not used.
+    withdrawn : ndarray of bool, shape (nfev,)
+        The evaluations taken back; they spend no budget.
+    for_explain : ndarray of bool, shape (nfev,)
+        Those that `explain` made; they spend no budget.
     """
 
     x: Array
@@ -85,42 +103,44 @@ class Result:
     target: Response
     tolerance: Array
     segments: dict[str, slice]
+    status: Status = _DERIVED
+    margin: float = _DERIVED
+    margins: Array = _DERIVED
+    met: bool = _DERIVED
+    suspect: Mask = _DERIVED
+    withdrawn: Mask = _DERIVED
+    for_explain: Mask = _DERIVED
+    _origin: Origin | None = None
 
-    # `summarize` sets the cached properties below. Their bodies serve a result that was pickled
-    # or built without them, whose target is plain. A pickle holds the problem as it was stated,
-    # and no object of the package's inner layers.
+    def __post_init__(self) -> None:
+        fill, count = object.__setattr__, len(self.g)
+        if self.status is None:
+            fill(self, "status", released_status(self.message, answered=not math.isnan(self.fun)))
+        elif type(self.status) is not Status:
+            fill(self, "status", Status(self.status))
+        if self.margin is None:
+            fill(self, "margin", 1 - math.sqrt(self.fun))
+        if self.met is None:
+            fill(self, "met", self.margin >= 0)
+        # Those of another length are left over from before `dataclasses.replace` cut `g` short.
+        if self.margins is None or len(self.margins) != count:
+            fill(self, "margins", 1 - np.sqrt(self.g))
+        for name in ("suspect", "withdrawn", "for_explain"):
+            if (mask := getattr(self, name)) is None or len(mask) != count:
+                fill(self, name, np.zeros(count, dtype=bool))
 
-    @functools.cached_property
-    def margin(self) -> float:
-        """float: the answer's observed margin; positive inside the limits, negative outside."""
-        return 1 - math.sqrt(self.fun)
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if not isinstance(value, Origin)}
+        return state | {"status": int(self.status)} | origin_of(self).stored()
 
-    @functools.cached_property
-    def margins(self) -> Array:
-        """ndarray, shape (nfev,): every evaluation's margin, NaN where `g` is."""
-        return 1 - np.sqrt(self.g)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks some fields, and one of the first has no origin.
+        stored = {name: state[name] for name in STORED_KEYS if name in state}
+        vars(self).update({name: value for name, value in state.items() if name not in stored})
+        object.__setattr__(self, "_origin", StoredOrigin(stored) if stored else None)
+        self.__post_init__()
 
-    @functools.cached_property
-    def met(self) -> bool:
-        """bool: whether the answer's curve is whole and meets every limit."""
-        return self.margin >= 0
-
-    @functools.cached_property
-    def suspect(self) -> Mask:
-        """ndarray of bool, shape (nfev,): the curves that look spoiled; kept, but not used."""
-        return np.zeros(self.nfev, dtype=bool)
-
-    @functools.cached_property
-    def withdrawn(self) -> Mask:
-        """ndarray of bool, shape (nfev,): the evaluations taken back; they spend no budget."""
-        return np.zeros(self.nfev, dtype=bool)
-
-    @functools.cached_property
-    def for_explain(self) -> Mask:
-        """ndarray of bool, shape (nfev,): those that `explain` made; they spend no budget."""
-        return np.zeros(self.nfev, dtype=bool)
-
-    @functools.cached_property
+    @property
     def binding(self) -> Binding | None:
         """named tuple or None: the point that decides the margin.
 
@@ -128,40 +148,15 @@ class Result:
         the grid, the ``side`` ("upper", "lower" or "target"), that ``bound`` and the curve's
         ``value`` there, and the ``limit``, which is None for a plain target.
         """
-        if "_binding" in vars(self):
-            return vars(self)["_binding"] and Binding(*vars(self)["_binding"])
-        return verdict.binding(self._target, vars(self).get("_told", self.curve))
+        return origin_of(self).binding
 
     @functools.cached_property
-    def _checkpoint(self) -> str | None:
-        return None
-
-    @functools.cached_property
-    def _target(self) -> Target:
-        if "_target_stated" in vars(self):
-            return Target(**vars(self)["_target_stated"])
-        arrays = self.target, self.grid, self.tolerance
-        if list(self.segments) == [UNNAMED]:
-            return Target(*arrays)
-        return Target(*({name: a[part] for name, part in self.segments.items()} for a in arrays))
-
-    @functools.cached_property
-    def _space(self) -> Space | None:
-        if "_space_stated" not in vars(self):
-            return None
-        bounds, linear_rows, nonlinear_count = vars(self)["_space_stated"]
-        return Space(bounds, from_rows(linear_rows), nonlinear_count)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {
-            "_target_stated": self._target.statement(),
-            "_binding": self.binding and tuple(self.binding),
-        }
-        if (space := self._space) is not None:
-            state["_space_stated"] = space.parameters, space.linear_rows, space.nonlinear_count
-        return {
-            k: v for k, v in state.items() if k not in ("_target", "_space", "_told", "binding")
-        }
+    def _plain_origin(self) -> Origin:
+        """The origin of a result that has none: the plain target that its arrays state."""
+        arrays: Any = self.target, self.grid, self.tolerance
+        if list(self.segments) != [UNNAMED]:
+            arrays = [{name: a[part] for name, part in self.segments.items()} for a in arrays]
+        return Origin(Target(*arrays), None, None, self.curve)
 
     @property
     def lower(self) -> Array:
@@ -169,27 +164,30 @@ class Result:
 
         For a plain target it is ``target - tolerance``, or NaN if that is complex.
         """
-        return self._target.lower.copy()
+        return origin_of(self).target.lower.copy()
 
     @property
     def upper(self) -> Array:
         """ndarray, shape (T,): the tightest upper limit, as `lower`."""
-        return self._target.upper.copy()
+        return origin_of(self).target.upper.copy()
 
     @property
     def limits(self) -> dict[str, tuple[Limit, ...]]:
         """dict: each curve's tuple of limits, by the names in `segments`."""
-        return {name: wanted.limits for name, wanted in self._target.curves.items()}
+        curves = origin_of(self).target.curves
+        return {name: wanted.limits for name, wanted in curves.items()}
 
     @property
     def transform(self) -> dict[str, str | None]:
         """dict: each curve's transform or None, by the names in `segments`."""
-        return {name: wanted.transform for name, wanted in self._target.curves.items()}
+        curves = origin_of(self).target.curves
+        return {name: wanted.transform for name, wanted in curves.items()}
 
     @property
     def bounds(self) -> dict[str, Parameter] | None:
         """dict: each parameter's `Real`, `Integer` or `Choice`; None if mmfbo 0.1 pickled this."""
-        return None if self._space is None else dict(self._space.parameters)
+        space = origin_of(self).space
+        return None if space is None else dict(space.parameters)
 
     def transformed(self, Y: Any) -> Response:
         """Return curves after the transform, in the units of `curve` and of the limits.
@@ -206,7 +204,7 @@ class Result:
         curves = number_array(Y, "Y")
         if curves.shape[-1:] != self.grid.shape:
             raise ValueError(f"Y has shape {curves.shape} but the grid has {len(self.grid)} points")
-        return self._target.transformed(curves)
+        return origin_of(self).target.transformed(curves)
 
     def __repr__(self) -> str:
         kinds = {
@@ -248,10 +246,15 @@ class Result:
         return f"{text} at {point.at:.6g}" + (f" of {point.curve}" * (len(self.segments) > 1))
 
 
+def origin_of(result: Result) -> Origin:
+    """Return a result's problem and checkpoint, for the layers that draw it or go on from it."""
+    return result._origin or result._plain_origin
+
+
 def summarize(
-    campaign: Campaign, message: str, *, success: bool = True, at_once: bool = False
+    campaign: Campaign, status: Status, message: str, *, success: bool = True, at_once: bool = False
 ) -> Result:
-    """Return the result so far. Without an answer, the message says why there is none.
+    """Return the result so far. Without an answer, the status and message say that instead.
 
     `at_once` takes the least observed g without asking the method, which may be what failed.
     """
@@ -269,7 +272,9 @@ def summarize(
     else:
         Y = Y.copy()
         Y[failed] = np.nan
-    result = Result(
+    margin = 1 - float(scores[answer.row]) if answer else math.nan
+    told = _copy(history.curve(answer.row)) if answer else None
+    return Result(
         x=history.X[answer.row].copy() if answer else np.full(space.size, np.nan),
         fun=float(g[answer.row]) if answer else math.nan,
         estimate=answer.estimate if answer else math.nan,
@@ -286,33 +291,28 @@ def summarize(
         target=target.values.copy(),
         tolerance=target.tolerance.copy(),
         segments=dict(target.segments),
-    )
-    margin = 1 - float(scores[answer.row]) if answer else math.nan
-    vars(result).update(
+        status=status if answer else Status.NO_ANSWER,
         margin=margin,
         margins=1 - scores,
         met=answer is not None and margin >= 0 and not history.cut_short(answer.row),
         suspect=_mask(history.suspect, len(g)),
         withdrawn=withdrawn,
         for_explain=for_explain,
-        _target=target,
-        _space=space,
-        _checkpoint=campaign.path,
+        _origin=Origin(target, space, campaign.path, told),
     )
-    if answer:
-        told = history.curve(answer.row)
-        # A copy, so that the result does not keep the whole history alive.
-        vars(result)["_told"] = (
-            told.copy()
-            if isinstance(told, np.ndarray)
-            else dataclasses.replace(told, values=told.values.copy())
-        )
-    return result
 
 
-def _mask(rows: Iterable[int], count: int) -> Mask:
+def _copy(curve: Curve) -> Curve:
+    """Return a curve that does not keep the whole history alive."""
+    if isinstance(curve, np.ndarray):
+        return curve.copy()
+    return dataclasses.replace(curve, values=curve.values.copy())
+
+
+def _mask(rows: Collection[int], count: int) -> Mask:
     mask = np.zeros(count, dtype=bool)
-    mask[list(rows)] = True
+    if len(rows):
+        mask[list(rows)] = True
     return mask
 
 

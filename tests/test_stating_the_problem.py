@@ -10,6 +10,7 @@ from sine import BEST, TARGET, T, both_methods, f, minimize, optimizer, steps
 
 import mmfbo
 from mmfbo import Choice, Limit, Real
+from mmfbo._result import origin_of
 
 UNEVEN = np.sort(np.r_[0, 1, 0.4, 0.4, np.random.default_rng(0).random(296)])
 
@@ -158,7 +159,7 @@ def test_limits_and_weights_are_read_by_label(pd):
     lower, upper = pd.Series(T, T), pd.Series(T + 0.1, T)
     opt = optimizer(target=Limit(lower, upper[::-1]), weights=upper[::-1])
     assert_array_equal([opt.result().lower, opt.result().upper], [lower, upper])
-    assert_array_equal(opt.result()._target.weights, upper)
+    assert_array_equal(origin_of(opt.result()).target.weights, upper)
 
 
 def test_several_curves_are_read_by_label(pd):

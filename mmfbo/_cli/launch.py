@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from mmfbo._cli.config import Config, Simulator
 from mmfbo._cli.recipe import Recipe
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._running.loop import sole_run
+from mmfbo._running.searching import sole_run
 
 
 def simulator_of(config: Config, args: argparse.Namespace) -> tuple[Simulator, Recipe]:

@@ -17,10 +17,10 @@ from mmfbo._explain.figures import gather
 from mmfbo._explain.record import Record
 from mmfbo._explain.spending import spend
 from mmfbo._explain.spread import Spread
-from mmfbo._minimize import _check_catch
-from mmfbo._optimizer import _own_generator
-from mmfbo._result import Result
-from mmfbo._running.runner import Runner, Serial
+from mmfbo._optimizer import own_generator
+from mmfbo._result import Result, origin_of
+from mmfbo._running.arguments import check_catch, runner_for
+from mmfbo._running.runner import Runner
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -92,7 +92,7 @@ def explain(
         raise TypeError(
             f"result must come from minimize or Optimizer.result, not {reprlib.repr(result)}"
         )
-    runner = _runner(simulate, budget, _check_catch(catch), executor)
+    runner = _runner(simulate, budget, check_catch(catch), executor)
     budget = 0 if budget is None else whole_number(budget, "budget")
     return explain_with(result, spread, runner, budget, checkpoint, constraints, rng)
 
@@ -109,7 +109,7 @@ def explain_with(
     """Explain a result, with further evaluations by any runner."""
     if np.isnan(result.x).any():
         raise ValueError(f"the result has no answer to explain: {result.message}")
-    generator, record = _own_generator(rng), Record(result, constraints)
+    generator, record = own_generator(rng), Record(result, constraints)
     space, remarks = record.campaign.space, []
     scatter = None if spread is None else Spread(spread, space, result.x, generator)
     if runner is not None:
@@ -123,7 +123,7 @@ def explain_with(
     _open(record, checkpoint, budget)
     if runner is not None:
         spend(record, runner, budget, scatter, generator)
-        if (spent := len(record.campaign.history) - record.known) < budget:
+        if (spent := record.spent) < budget:
             remarks.append(
                 f"Only {spent} of the {budget} evaluations were made: no other design that would "
                 "help keeps to the bounds and constraints."
@@ -139,22 +139,16 @@ def _runner(
         if idle := [name for name, is_given in given.items() if is_given]:
             raise ValueError(f"{idle[0]} is for further evaluations, so it needs simulate")
         return None
-    if not callable(simulate):
-        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
+    runner = runner_for(simulate, catch, executor)
     if budget is None:
         raise ValueError("simulate needs a budget; five evaluations a parameter usually suffice")
-    if executor is None:
-        return Serial(simulate, catch, 1)
-    from mmfbo._running.executors import check_executor
-    from mmfbo._running.workers import Workers
-
-    return Workers(check_executor(executor), simulate, catch, None)
+    return runner
 
 
 def _open(record: Record, checkpoint: Any, budget: int) -> None:
     """Read the checkpoint, and with a `budget` make sure of it before anything is spent."""
     own = checkpoint is None
-    path = record.result._checkpoint if own else checkpoint
+    path = origin_of(record.result).checkpoint if own else checkpoint
     if path is not None and path is not False:
         if budget:
             try:

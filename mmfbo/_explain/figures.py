@@ -30,7 +30,7 @@ def gather(
             f"Too few evaluations lie near the answer to give the slope or range of "
             f"{', '.join(unknown)}. About {len(unknown) + site.is_thin} more would."
         )
-    if result._space is None:
+    if result.bounds is None:
         remarks.append("The result holds no bounds, so the box of its designs stands for them.")
     if space.lost_constraints:
         remarks.append(

@@ -17,7 +17,7 @@ from mmfbo._problem.constraints import from_rows, split
 from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
-from mmfbo._result import Result
+from mmfbo._result import Result, origin_of
 
 LOG_RATIO = 1000  # Positive values that span this factor were searched on a log scale.
 
@@ -29,7 +29,7 @@ class Record(Ledger):
     """
 
     def __init__(self, result: Result, constraints: Any) -> None:
-        space, target = _space_of(result, constraints), result._target
+        space, target = _space_of(result, constraints), origin_of(result).target
         super().__init__(Campaign(space, target, 0, resolve("auto"), np.random.default_rng(0)))
         self.result, self._constraints = result, constraints
         self._keeper: Ledger | None = None
@@ -80,6 +80,16 @@ class Record(Ledger):
         if self._keeper is not None:
             self._keeper.tell(x, curve, note, for_explain=True)
 
+    @property
+    def spent(self) -> int:
+        """The number of further evaluations that have been told."""
+        return len(self.campaign.history) - self.known
+
+    def holds(self, x: Array) -> bool:
+        """Return whether this design is among the further evaluations."""
+        further = self.campaign.history.X[self.known :]
+        return bool((further == self.campaign.space.tidy(x)).all(axis=1).any())
+
     def _note_peaks(self, curve: Any) -> None:
         target = self.campaign.target
         whole, coarse = (target.loss.score(target.residual(y))[0] for y in (curve, on_grid(curve)))
@@ -120,7 +130,7 @@ class Record(Ledger):
 
 
 def _space_of(result: Result, constraints: Any) -> Space:
-    space, (linear, nonlinear) = result._space, split(constraints)
+    space, (linear, nonlinear) = origin_of(result).space, split(constraints)
     if space is None:
         return Space(_bounds_seen(result), constraints)
     if not linear and not nonlinear:

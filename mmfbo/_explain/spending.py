@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mmfbo._explain.ranges import criterion, find_ends
 from mmfbo._explain.record import Record
 from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.spread import Spread
-from mmfbo._result import summarize
+from mmfbo._running.loop import Loop
 from mmfbo._running.runner import Runner
 
 # How much of the budget is spent by the end of each round. The first is about the answer alone.
@@ -27,47 +27,57 @@ def spend(
     record: Record, runner: Runner, budget: int, spread: Spread | None, rng: np.random.Generator
 ) -> None:
     """Make up to `budget` evaluations. An exception leaves with all of them attached to it."""
-    try:
-        if spread is None:
-            _on_slopes_and_ranges(record, runner, budget)
-        else:
-            _on_pass_rate(record, runner, budget, spread, rng)
-    except BaseException as error:
-        with contextlib.suppress(Exception):
-            _salvage(record, runner, wait=isinstance(error, Exception))
-        message = f"explain was stopped by {type(error).__name__}"
-        result = summarize(record.campaign, message, success=False, at_once=True)
-        error.mmfbo_result = result  # type: ignore[attr-defined]
-        raise
-    finally:
-        runner.close()
+    if spread is None:
+        rounds = _on_slopes_and_ranges(record, budget)
+    else:
+        rounds = _on_pass_rate(record, budget, spread, rng)
+    _ProbeLoop(record, runner, rounds).run()
 
 
-def _spent(record: Record) -> int:
-    return len(record.campaign.history) - record.known
+class _ProbeLoop(Loop):
+    """Runs each round's designs to the end, before it asks for those of the next."""
+
+    name = "explain"
+
+    def __init__(self, record: Record, runner: Runner, rounds: Iterator[Array]) -> None:
+        super().__init__(record, runner)
+        self._record, self._rounds = record, rounds
+        self._designs: Iterator[Array] = iter(())
+
+    def next_round(self) -> bool:
+        if (X := next(self._rounds, None)) is not None:
+            self._designs = iter(X)
+        return X is not None
+
+    def next_design(self) -> Array | None:
+        return next(self._designs, None)
+
+    def is_awaited(self, x: Array) -> bool:
+        return not self._record.holds(x)
 
 
 def _on_pass_rate(
-    record: Record, runner: Runner, budget: int, spread: Spread, rng: np.random.Generator
-) -> None:
+    record: Record, budget: int, spread: Spread, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Probe the slopes that no spread will show, then sample the spread."""
     site = record.site()
     if (steady := spread.deviation[site.space.free] == 0).any():
         unknown = np.flatnonzero(steady & ~Slopes(site).supported).tolist()
         X = probes.along_axes(site, unknown, probes.PROBE_STEP * site.scale)
-        _evaluate(record, runner, X[: int(SLOPES_SHARE * budget)])
+        yield X[: int(SLOPES_SHARE * budget)]
     for share in ROUNDS:
-        if (count := round(share * budget) - _spent(record)) > 0:
+        if (count := round(share * budget) - record.spent) > 0:
             production, designs = Production(record.site(), spread), [site.x]
             if share > ROUNDS[0] and not production.site.is_thin:
                 designs.append(find_centre(production, rng, caution=0.5))
-            _evaluate(record, runner, probes.across_spread(production, designs, count, rng))
+            yield probes.across_spread(production, designs, count, rng)
 
 
-def _on_slopes_and_ranges(record: Record, runner: Runner, budget: int) -> None:
+def _on_slopes_and_ranges(record: Record, budget: int) -> Iterator[Array]:
     """Probe the doubtful slopes, then the ranges' open ends, then ever farther along the axes."""
     length = probes.PROBE_STEP * record.site().scale
     probed: set[int] = set()
-    while (left := budget - _spent(record)) > 0:
+    while (left := budget - record.spent) > 0:
         site = record.site()
         slopes = Slopes(site)
         doubt = np.where(slopes.supported, slopes.doubt / (slopes.size + 1e-100), np.inf)
@@ -77,37 +87,10 @@ def _on_slopes_and_ranges(record: Record, runner: Runner, budget: int) -> None:
         X = probes.along_axes(site, axes, length)
         level = criterion(site, slopes, record.campaign.target).level
         if not len(X) and level is not None:
-            X = probes.at_open_ends(site, find_ends(site, slopes, level), _spent(record))
+            X = probes.at_open_ends(site, find_ends(site, slopes, level), record.spent)
         while not len(X) and length < 1:
             X = probes.along_axes(site, order, length)
             length *= 1 if len(X) else 2
         if not len(X):
             return
-        _evaluate(record, runner, X[:left])
-
-
-def _evaluate(record: Record, runner: Runner, X: Array) -> None:
-    queue = list(X)
-    while True:
-        while queue and runner.has_room():
-            runner.start(queue.pop(0))
-        if not runner.finished and not runner.wait():
-            return
-        while runner.finished:
-            outcome = runner.finished.pop(0)
-            if outcome.error is not None:
-                raise outcome.error
-            runner.record(record, outcome)
-
-
-def _salvage(record: Record, runner: Runner, *, wait: bool) -> None:
-    """Keep what the other evaluations in flight give."""
-    if wait:
-        runner.wind_down(after_error=True)
-        while runner.wait():
-            pass
-    runner.close()
-    for outcome in runner.finished:
-        if outcome.error is None:
-            with contextlib.suppress(Exception):
-                runner.record(record, outcome)
+        yield X[:left]

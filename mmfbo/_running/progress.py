@@ -20,12 +20,12 @@ class Progress:
     def __init__(
         self, budget: int, *, shown: bool, gist: Callable[[str], str] | None = None
     ) -> None:
-        self._budget, self._shown, self._gist = budget, shown, gist or _first_line
+        self._budget, self.shown, self._gist = budget, shown, gist or _first_line
         self._start = time.monotonic()
 
     def say(self, line: str) -> None:
         """Print one line."""
-        if self._shown:
+        if self.shown:
             # A closed terminal or pipe must not cost the evaluations in flight.
             with contextlib.suppress(OSError):
                 print(line, file=sys.stderr, flush=True)
@@ -37,8 +37,6 @@ class Progress:
 
     def report(self, campaign: Campaign, outcome: Outcome) -> None:
         """Show the last evaluation, which came from `outcome`, beside the best so far."""
-        if not self._shown:
-            return
         history = campaign.history
         # g is 0 for every curve that is well inside one-sided limits.
         scores, allowed = history.signed_scores()

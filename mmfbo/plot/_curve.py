@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._problem.verdict import Binding
-from mmfbo._result import Result
+from mmfbo._result import Result, origin_of
 from mmfbo.plot import _axes
 from mmfbo.plot._axes import BAD, BEST, GOOD, STATED, SUSPECT, WITHDRAWN, measured
 
@@ -146,7 +146,8 @@ class _Curve:
         self.tolerance = np.where(self.counts, result.tolerance[part], np.nan)
         self.limited = bool(result.limits[name])
         self.binding: Binding | None = point if point and point.curve == name else None
-        if not np.iscomplexobj(result._target.curves[name].values):
+        self._wanted = origin_of(result).target.curves[name]
+        if not np.iscomplexobj(self._wanted.values):
             self.target, self.best = self.target.real, self.best.real
         self.margins = self._margins()
 
@@ -155,7 +156,7 @@ class _Curve:
             return 1 - np.abs(self.best - self.target) / self.tolerance
         least = np.full(len(self.grid), np.nan)
         # Limits that overlap each have a tolerance of their own.
-        for placed in self.result._target.curves[self.name].placed:
+        for placed in self._wanted.placed:
             lower, upper, tolerance, _ = placed.band
             with np.errstate(invalid="ignore"):
                 inside = np.minimum(upper - self.best, self.best - lower) / tolerance

@@ -1,5 +1,6 @@
 """Slopes, ranges and undetermined parameters."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -180,7 +181,7 @@ def test_wild_designs_under_placeholder_bounds_do_no_harm():
 def test_a_result_without_its_bounds_is_explained():
     x = np.array([1.0, 2.0])
     result = told_about(decay, [(0, 2), (0, 4)], decay(x), x).result()
-    vars(result)["_space"] = None
+    result = dataclasses.replace(result, _origin=None)
     told = explain(pickle.loads(pickle.dumps(result)))
     assert_allclose(told.sensitivity, differences(decay, x), atol=1e-3)
     assert "no bounds" in told.remarks[0]

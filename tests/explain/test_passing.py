@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import mmfbo
 from mmfbo import Limit, explain
+from mmfbo._campaign.checkpoint import Checkpoint
 from mmfbo._explain.band import band_at
 from mmfbo._explain.sampling import lines
 from mmfbo._problem.target import Target
@@ -156,6 +157,26 @@ def test_an_error_loses_nothing_and_a_new_checkpoint_gets_the_whole_run(tmp_path
         explain(alone(), spread=0.03, simulate=simulate, budget=8, checkpoint=tmp_path / "new.db")
     for result in (caught.value.mmfbo_result, mmfbo.Optimizer.load(tmp_path / "new.db").result()):
         assert_array_equal(result.X, [[0.55, 1], *calls[:2]])
+    assert caught.value.mmfbo_result.status is mmfbo.Status.ERROR
+    assert "kept the 3 finished evaluations" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize("error", [OSError("the disk is full"), KeyboardInterrupt()])
+def test_an_evaluation_is_kept_once_if_writing_it_is_cut_short(error, tmp_path, monkeypatch):
+    def simulate(x):
+        calls.append(x)
+        if len(calls) == 2:
+            monkeypatch.setattr(Checkpoint, "change", refuse)
+        return line(x)
+
+    def refuse(*_):
+        raise error
+
+    calls = []
+    with pytest.raises(type(error)) as caught:
+        explain(alone(checkpoint=tmp_path / "run.db"), spread=0.03, simulate=simulate, budget=8)
+    assert len(calls) == 2
+    assert_array_equal(caught.value.mmfbo_result.X, [[0.55, 1], *calls])
 
 
 def test_a_checkpoint_that_is_gone_or_another_runs_is_refused_before_any_evaluation(tmp_path):

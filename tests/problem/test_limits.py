@@ -38,7 +38,7 @@ def scored(opt):
     evidence = campaign.history.evidence()
     for residual, score in zip(evidence.R, evidence.score, strict=True):
         assert campaign.target.loss.score(residual)[0] == score
-    return mmfbo._result.summarize(campaign, "", at_once=True)
+    return mmfbo._result.summarize(campaign, mmfbo.Status.RUNNING, "", at_once=True)
 
 
 @pytest.mark.parametrize("transform", AFTER)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
-import math
 import sys
 
 from mmfbo._cli.arguments import Commands, campaign_command, count
@@ -13,8 +12,9 @@ from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
 from mmfbo._cli.render.text import gist, summary
 from mmfbo._cli.runner import Interrupted, Jobs
 from mmfbo._optimizer import ledger_of
-from mmfbo._running.loop import Loop
 from mmfbo._running.progress import Progress
+from mmfbo._running.searching import SearchLoop
+from mmfbo._status import Status
 
 _EXAMPLE = """\
 a campaign's file, with paths relative to it:
@@ -63,16 +63,16 @@ def _run(args: argparse.Namespace) -> int:
     ledger, progress = ledger_of(optimizer), Progress(budget, shown=not args.quiet, gist=gist)
     with sole_use(config, simulator, optimizer, budget), noted_signals() as received:
         jobs = Jobs(config, simulator, recipe, optimizer, progress, received)
-        loop = Loop(
-            ledger=ledger,
-            runner=jobs,
+        loop = SearchLoop(
+            ledger,
+            jobs,
             budget=budget,
             goal=config.goal,
             patience=args.patience or config.patience,
             progress=progress,
         )
         try:
-            result = loop.run()
+            loop.run()
         except Interrupted:
             print(
                 f"mmfbo: interrupted; {ledger.campaign.spent} evaluations are kept, and the same "
@@ -80,10 +80,10 @@ def _run(args: argparse.Namespace) -> int:
                 file=sys.stderr,
             )
             return 128 + received[0]
-    if jobs.gave_up and not loop.ended_early and ledger.campaign.spent < budget:
+    if jobs.gave_up and loop.reason is Status.BUDGET and ledger.campaign.spent < budget:
         raise ValueError(jobs.why_given_up())
     print(summary(config, optimizer))
-    if math.isnan(result.fun):
+    if loop.result.status is Status.NO_ANSWER:
         return 1
-    print(f"{'stopped':<15}{result.message}")
+    print(f"{'stopped':<15}{loop.result.message}")
     return 0

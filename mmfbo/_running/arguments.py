@@ -1,0 +1,33 @@
+"""The arguments with which `minimize` and `explain` are told how to run a simulator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mmfbo._base.checks import whole_number
+from mmfbo._running.runner import Runner, Serial
+
+
+def runner_for(simulate: Any, catch: Any, executor: Any, batch_size: Any = None) -> Runner:
+    """Return the runner that these arguments describe, or say which of them is wrong."""
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
+    if batch_size is not None:
+        batch_size = whole_number(batch_size, "batch_size")
+    caught = check_catch(catch)
+    if executor is None:
+        return Serial(simulate, caught, batch_size or 1)
+    from mmfbo._running.executors import check_executor
+    from mmfbo._running.workers import Workers
+
+    return Workers(check_executor(executor), simulate, caught, batch_size)
+
+
+def check_catch(catch: Any) -> tuple[type[BaseException], ...]:
+    """Return the classes of the exceptions that count as failed evaluations."""
+    kinds = tuple(catch) if isinstance(catch, list | tuple | set) else (catch,)
+    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in kinds):
+        raise TypeError(f"catch must be an exception class or a tuple of them, not {catch!r}")
+    if any(issubclass(KeyboardInterrupt, kind) for kind in kinds):
+        raise ValueError("catch would record Ctrl-C as a failed evaluation; use Exception instead")
+    return kinds

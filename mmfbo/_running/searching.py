@@ -1,0 +1,145 @@
+"""The loop as `minimize` and `mmfbo run` use it: ask the search, and decide when to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pathlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from mmfbo._base.arrays import Array
+from mmfbo._campaign.campaign import SpaceExhausted
+from mmfbo._campaign.ledger import BudgetTaken, Ledger
+from mmfbo._result import Result, summarize
+from mmfbo._running.loop import Loop
+from mmfbo._running.patience import since_gain
+from mmfbo._running.progress import Progress
+from mmfbo._running.runner import Outcome, Runner
+from mmfbo._status import Status
+
+
+class SearchLoop(Loop):
+    """One run of the search, with its arguments checked.
+
+    After `run`, `result` is what it found, and `reason` why it stopped, even with no answer.
+    """
+
+    result: Result
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        runner: Runner,
+        *,
+        budget: int,
+        goal: float | None,
+        patience: int | None,
+        progress: Progress,
+        callback: Callable[[Result], object] | None = None,
+    ) -> None:
+        super().__init__(ledger, runner)
+        self._budget, self._goal, self._patience = budget, goal, patience
+        self._progress, self._callback = progress, callback
+        # Designs that an earlier run left pending come first, so that it resumes where it was.
+        # Those that another process asks for from now on are that process's to run.
+        self._queued = list(self.campaign.pending)[: max(budget - self.campaign.spent, 0)]
+        self._inherited = len(self._queued)
+        self._begun = self._exhausted = False
+        self.reason, self._message = Status.RUNNING, ""
+
+    def next_round(self) -> bool:
+        # The whole search is one round, since a new design may start whenever one ends.
+        if self._begun:
+            return False
+        self._begun = True
+        self._progress.resume(self.campaign)
+        self._check_stop()
+        return True
+
+    def next_design(self) -> Array | None:
+        while self._inherited:
+            self._inherited -= 1
+            # Another process may have told or cancelled it since this run began.
+            self.ledger.catch_up()
+            if self.campaign.is_pending(x := self._queued.pop(0)):
+                return x
+        if not self._queued and not self._exhausted:
+            try:
+                self._queued = self.ledger.ask(self.runner.batch, budget=self._budget)
+            except BudgetTaken:
+                pass
+            except SpaceExhausted:
+                self._exhausted = True
+        return self._queued.pop(0) if self._queued else None
+
+    def is_awaited(self, x: Array) -> bool:
+        return self.campaign.is_pending(x)
+
+    def after_tell(self, outcome: Outcome) -> None:
+        if self._progress.shown:
+            self._progress.report(self.campaign, outcome)
+        if self._goal is not None or self._patience is not None:
+            self._check_stop()
+        if self._callback is not None:
+            self._call_back(self._callback)
+
+    def _stop(self, reason: Status, message: str) -> None:
+        self.stopping, self.reason, self._message = True, reason, message
+
+    def _check_stop(self) -> None:
+        # An evaluation that was in flight when the run began to end may still reach the goal.
+        if self.reason is not Status.GOAL and self.campaign.meets(self._goal):
+            self._stop(Status.GOAL, f"the goal g <= {self._goal:g} was reached")
+        if not self.stopping and self._patience is not None:
+            idle = since_gain(self.campaign, self._goal)
+            if idle >= self._patience and self.campaign.spent < self._budget:
+                message = f"patience ran out: no gain that matters in {idle} evaluations"
+                self._stop(Status.PATIENCE, message)
+
+    def _call_back(self, callback: Callable[[Result], object]) -> None:
+        message = f"{len(self.campaign.history)} evaluations so far"
+        try:
+            callback(summarize(self.campaign, Status.RUNNING, message))
+        except StopIteration:
+            self._callback = None
+            if not self.stopping:
+                self._stop(Status.CALLBACK, "the callback stopped the run")
+
+    def conclude(self) -> None:
+        if not self.stopping:
+            self._stop(*self._why_no_more())
+        short = self._goal is not None and self.reason is not Status.GOAL
+        message = self._message + (f", short of the goal g <= {self._goal:g}" if short else "")
+        self.result = summarize(self.campaign, self.reason, message, success=not short)
+
+    def _why_no_more(self) -> tuple[Status, str]:
+        spent, waiting = self.campaign.spent, len(self.campaign.pending)
+        if self._exhausted:
+            return Status.EXHAUSTED, f"the design space is exhausted after {spent} evaluations"
+        state = f"taken, with {waiting} pending" if spent < self._budget else "spent"
+        return Status.BUDGET, f"the budget of {self._budget} evaluations is {state}"
+
+
+@contextlib.contextmanager
+def sole_run(ledger: Ledger, checkpoint: Any, budget: int, rival: str) -> Iterator[None]:
+    """Resume from the checkpoint, if there is one, and keep other runs off it for the block.
+
+    A run takes over the pending designs, so two at once would repeat each other's. `rival` is
+    what the error calls the other. A run that is refused leaves no file and changes none.
+    """
+    ledger.campaign.target.require_room(budget, "budget")
+    if checkpoint is None:
+        yield
+        return
+    from mmfbo._campaign import database
+
+    path = database.absolute(checkpoint)
+    database.require_place(path, create=True)
+    refusal = (
+        f"another {rival} is at work on the checkpoint {path}, and two would run the same "
+        "designs; let it end, or stop it and start again with more workers"
+    )
+    with database.claimed(pathlib.Path(f"{os.path.realpath(path)}.lock"), refusal):
+        ledger.attach(path)
+        yield
