@@ -6,6 +6,8 @@ import abc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
 
@@ -50,10 +52,12 @@ class Runner(abc.ABC):
 
     def record(self, ledger: Ledger, outcome: Outcome) -> bool:
         """Tell an outcome, and return whether it has become the last evaluation."""
-        target = ledger.campaign.target
-        ledger.tell(
-            outcome.x, target.check_curve(outcome.y, "the curve from simulate"), outcome.note
-        )
+        x, y, target = outcome.x, outcome.y, ledger.campaign.target
+        # The ledger checks every curve. One that may be refused is checked here too, so that the
+        # error names the simulator.
+        if type(y) is not np.ndarray or y.shape != (target.size,) or y.dtype.kind != "f":
+            y = target.check_curve(y, "the curve from simulate")
+        ledger.tell(x, y, outcome.note)
         return True
 
 

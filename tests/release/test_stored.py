@@ -210,6 +210,7 @@ def test_a_pickled_result_is_whole(release, name):
     for copy in (result, pickle.loads(pickle.dumps(result))):
         np.testing.assert_equal({field: facts(copy)[field] for field in then}, then)
     assert f"{result.fun:.6g}" in repr(result)
+    assert result.status is mmfbo.Status.RUNNING
     for attribute in dir(result):
         if not attribute.startswith("_"):
             getattr(result, attribute)
