@@ -1,9 +1,4 @@
-"""The surrogate inside your own Numba loops.
-
-`freeze` a `Surrogate`, make a `workspace` for each thread, and pass both to your ``@njit``
-function. The functions here take one design in your units, write into your arrays, and allocate
-nothing. T is the number of grid points.
-"""
+"""A frozen surrogate, and what compiled code can ask of it."""
 
 from __future__ import annotations
 
@@ -25,8 +20,6 @@ from mmfbo._kernels.numba import posterior as kernels
 from mmfbo._kernels.numba.posterior import Frozen, Scratch
 from mmfbo._kernels.numba.vector import LANES
 from mmfbo._surrogate import Surrogate, parts_of
-
-__all__ = ["acquisition", "acquisition_gradient", "deviation", "freeze", "predict", "workspace"]
 
 # With True and False, Numba would compile each kernel once for each.
 _VALUE_ONLY, _WITH_GRADIENT = np.False_, np.True_
