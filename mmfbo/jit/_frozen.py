@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 # It comes first, to explain a missing Numba.
-from mmfbo._kernels.numba.compile import compiled
+from mmfbo._kernels.numba.compile import compiled, internal
 
 # isort: split
 from numba import types
 from numba.core.errors import TypingError
 from numba.extending import overload
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Indices
 from mmfbo._kernels.numba import posterior as kernels
+from mmfbo._kernels.numba import violation
 from mmfbo._kernels.numba.posterior import Frozen, Scratch
 from mmfbo._kernels.numba.vector import LANES
+from mmfbo._problem.curves import Response
+from mmfbo._problem.loss import DECIBELS, LEAST_POWER, Terms
 from mmfbo._surrogate import Surrogate, parts_of
 
 # With True and False, Numba would compile each kernel once for each.
 _VALUE_ONLY, _WITH_GRADIENT = np.False_, np.True_
+_LEAST_FOR_SLOPES = 1e-200  # added to a power, so that its root has a finite slope at a null
 
 
 def freeze(surrogate: Surrogate) -> Frozen:
@@ -37,17 +41,14 @@ def freeze(surrogate: Surrogate) -> Frozen:
             "Optimizer.surrogate or Surrogate.fit"
         )
     model, space, target, (curve_offset, curve_functions) = parts_of(surrogate)
-    for wanted in target.curves.values():
-        if wanted.limits or wanted.may_be_complex:
-            what = "limits" if wanted.limits else "complex values"
-            if wanted.transform is not None:
-                what = f"transform={wanted.transform!r}" + " and limits" * bool(wanted.limits)
-            raise ValueError(
-                f"freeze covers plain, real targets only, but target{wanted.label} has {what}; "
-                "use the Surrogate's own methods, or fit one to a real target"
-            )
     inverse, alpha, variance = model.factors()
     offset, _, functions, _ = model.expansion
+    active, weights, terms = target.active.copy(), model.weights, np.zeros((kernels.FACTORS, 0))
+    if model.terms is not None:
+        terms, channels = _lay_out(model.terms)
+        offset, functions = offset[channels], functions[:, channels]
+        active, weights = active[model.terms.point], weights[channels]
+        weights[len(active) :] = 0.0
     scale = np.ascontiguousarray(np.exp(-model.hyper[:, :-1]))
     spread = variance[:, None] * functions**2
     return Frozen(
@@ -64,14 +65,37 @@ def freeze(surrogate: Surrogate) -> Frozen:
         inverse=_padded(inverse, axes=2),
         alpha=_padded(alpha),
         variance=variance,
-        active=target.active.copy(),
+        active=active,
         basis=_padded(functions),
         spread=_padded(spread if len(scale) > 1 else spread.sum(axis=0, keepdims=True)),
         offset=_padded(offset),
-        weights=_padded(model.weights),
-        curve_basis=_padded(curve_functions),
-        curve_offset=_padded(curve_offset),
+        weights=_padded(weights),
+        curve_basis=_padded(_real_then_imaginary(curve_functions)),
+        curve_offset=_padded(_real_then_imaginary(curve_offset)),
+        is_complex=np.iscomplexobj(curve_offset),
+        terms=_padded(terms),
     )
+
+
+def _lay_out(terms: Terms) -> tuple[Array, Indices]:
+    """Return the terms' factors, and the channel of the residual that each column copies."""
+    count = len(terms.point)
+    # The last term fills the padding, where it changes no maximum.
+    term = np.minimum(np.arange(count + -count % LANES), count - 1)
+    point = terms.point[term]
+    transform = terms.transform[point]
+    in_decibels = transform == DECIBELS
+    factors = np.zeros((kernels.FACTORS, len(term)))
+    # A transform's code is the row of its factor.
+    factors[transform, np.arange(len(term))] = terms.slope[term]
+    factors[violation.LOGARITHM] *= 10 / math.log(10)
+    factors[violation.INTERCEPT] = terms.intercept[term]
+    factors[violation.LEAST] = np.where(in_decibels, LEAST_POWER, _LEAST_FOR_SLOPES)
+    return factors, np.r_[point, point + len(terms.transform)] if terms.transform.any() else point
+
+
+def _real_then_imaginary(curves: Response) -> Array:
+    return np.concatenate([curves.real, curves.imag], -1) if np.iscomplexobj(curves) else curves
 
 
 def _padded(array: Array, axes: int = 1) -> Array:
@@ -84,26 +108,28 @@ def _padded(array: Array, axes: int = 1) -> Array:
     return padded
 
 
+def _is_row(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.ndim == 1
+
+
+def _is_output(array: Any, dtype: Any = types.float64) -> bool:
+    return _is_row(array) and array.dtype == dtype and array.mutable
+
+
 def _check_types(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> None:
     """Stop compilation with the cause, where Numba would name some line of a kernel."""
 
 
 @overload(_check_types)
 def _type_check(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> Any:
-    def is_row(array: Any, *kinds: Any) -> bool:
-        return isinstance(array, types.Array) and array.ndim == 1 and isinstance(array.dtype, kinds)
-
-    def is_output(array: Any) -> bool:
-        return is_row(array, types.Float) and array.dtype == types.float64 and array.mutable
-
     if getattr(model, "instance_class", None) is not Frozen:
         raise TypingError(f"model must come from mmfbo.jit.freeze, but is {model}")
-    if not is_row(x, types.Float, types.Integer):
+    if not (_is_row(x) and isinstance(x.dtype, types.Float | types.Integer)):
         raise TypingError(f"x must be one design, a 1-D array of real numbers, but is {x}")
-    if not (is_output(work) and work.layout == "C"):
+    if not (_is_output(work) and work.layout == "C"):
         raise TypingError(f"work must come from mmfbo.jit.workspace, but is {work}")
     for output in outputs:
-        if not is_output(output):
+        if not _is_output(output):
             raise TypingError(f"an output must be a writable 1-D float64 array, but is {output}")
 
     def nothing(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> None:
@@ -112,7 +138,30 @@ def _type_check(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> Any:
     return nothing
 
 
-@compiled()
+def _set_mean(mean: Any, model: Frozen, parts: Array) -> None:
+    """Copy the curve's mean from its real parts, and any imaginary ones after them."""
+
+
+@overload(_set_mean)
+def _mean_setter(mean: Any, model: Any, parts: Any) -> Any:
+    def set_real(mean: Any, model: Any, parts: Any) -> None:
+        if model.is_complex:
+            raise ValueError("the curve is complex, so mean must be too; give a complex128 array")
+        for t in range(model.points):
+            mean[t] = parts[t]
+
+    def set_complex(mean: Any, model: Any, parts: Any) -> None:
+        for t in range(model.points):
+            mean[t] = complex(parts[t], parts[model.points + t] if model.is_complex else 0.0)
+
+    if _is_output(mean):
+        return set_real
+    if _is_output(mean, types.complex128):
+        return set_complex
+    raise TypingError(f"mean must be a writable 1-D float64 or complex128 array, but is {mean}")
+
+
+@internal()
 def _condition(model: Frozen, x: Array, work: Array, for_gradient: np.bool_) -> Scratch:
     """Check the design, take it to the unit cube, and solve for the modes there."""
     w = kernels.carve(model, work)
@@ -135,14 +184,17 @@ def _condition(model: Frozen, x: Array, work: Array, for_gradient: np.bool_) -> 
     return w
 
 
-@compiled()
+@internal()
 def _alpha(
     model: Frozen, x: Array, kappa: float, work: Array, for_gradient: np.bool_
 ) -> tuple[float, Array]:
     if not 0 <= kappa < math.inf:
         raise ValueError("kappa must be finite and at least 0")
     w = _condition(model, x, work, for_gradient)
-    value = kernels.reduce_grid(model, w, kappa, for_gradient)
+    if model.terms.size:
+        value = violation.reduce_terms(model, w, kappa, for_gradient)
+    else:
+        value = kernels.reduce_grid(model, w, kappa, for_gradient)
     if for_gradient:
         kernels.pull_back(model, w)
     return value, w.gradient
@@ -155,7 +207,7 @@ def workspace(model: Frozen) -> Array:
 
 
 @compiled()
-def predict(model: Frozen, x: Array, mean: Array, std: Array, work: Array) -> None:
+def predict(model: Frozen, x: Array, mean: Response, std: Array, work: Array) -> None:
     """Set the posterior mean and standard deviation of the curve, as `Surrogate.predict`.
 
     Parameters
@@ -164,17 +216,21 @@ def predict(model: Frozen, x: Array, mean: Array, std: Array, work: Array) -> No
         From `freeze`.
     x : (d,) ndarray
     mean, std : (T,) ndarray
-        Overwritten.
+        Overwritten. For a complex curve, `mean` must be complex.
     work : ndarray
         From `workspace`.
     """
-    _check_types(model, x, work, (mean, std))
+    _check_types(model, x, work, (std,))
     if not len(mean) == len(std) == model.points:
         raise ValueError("mean and std must each have one value a grid point")
     w = _condition(model, x, work, _VALUE_ONLY)
     kernels.curve(model, w)
+    _set_mean(mean, model, w.mu)
+    if model.is_complex:
+        for t in range(model.points):
+            w.var[t] = math.sqrt(w.var[t] ** 2 + w.var[model.points + t] ** 2)
     for t in range(model.points):
-        mean[t], std[t] = w.mu[t], w.var[t]
+        std[t] = w.var[t]
 
 
 @compiled()
@@ -195,13 +251,22 @@ def deviation(model: Frozen, x: Array, mu_d: Array, sigma_d: Array, work: Array)
     if not len(mu_d) == len(sigma_d) == model.points:
         raise ValueError("mu_d and sigma_d must each have one value a grid point")
     w = _condition(model, x, work, _VALUE_ONLY)
-    kernels.moments(model, w)
+    first = len(model.offset) if model.terms.size else 0
+    if first:
+        violation.reduce_terms(model, w, 0.0, _VALUE_ONLY)
+    else:
+        kernels.moments(model, w)
     for t in range(model.points):
         mu_d[t] = sigma_d[t] = 0.0
     for t, point in enumerate(model.active):
         if not 0 <= point < model.points:
             raise ValueError("the model names a point that the grid lacks; make it with freeze")
-        mu_d[point], sigma_d[point] = w.mu[t], w.var[t]
+        if first:
+            # A point has the mean of its worst term, and the spread of them all.
+            mu_d[point] = np.maximum(mu_d[point], w.mu[first + t])
+            sigma_d[point] += w.var[first + t]
+        else:
+            mu_d[point], sigma_d[point] = w.mu[t], w.var[t]
 
 
 @compiled()

@@ -28,3 +28,11 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
             return numba.njit(cache=False, **options)(function)
 
     return decorate
+
+
+def internal(**options: Any) -> Callable[[Function], Function]:
+    """Return `compiled` for a function that only compiled code calls; Python must never call it.
+
+    It gets no entry from Python, which takes longer to compile than most kernels do.
+    """
+    return compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
-from mmfbo._kernels.numba.compile import compiled
+from mmfbo._kernels.numba.compile import internal
 from mmfbo._kernels.numba.vector import (
     LANES,
     Vec,
@@ -27,6 +27,7 @@ from mmfbo._kernels.numba.vector import (
 
 MATERN52, MATERN32, SQUARED_EXPONENTIAL = range(3)
 ROWS = 4  # rows of a factor that share one pass over k
+FACTORS = 6  # numbers that describe a term
 
 
 class Frozen(NamedTuple):
@@ -45,13 +46,16 @@ class Frozen(NamedTuple):
     inverse: Array  # (G, n, n) L⁻¹
     alpha: Array  # (M, n)
     variance: Array  # (M,)
-    active: Indices  # (T,) the grid points that count, not padded
+    active: Indices  # the grid point of each column, or of each term; not padded
     basis: Array  # (M, T)
     spread: Array  # (G, T)
     offset: Array  # (T,)
     weights: Array  # (T,)
     curve_basis: Array  # (M, points) in the user's units
     curve_offset: Array  # (points,)
+    # Pickles of earlier releases lack these fields, so they come last and have defaults.
+    is_complex: bool = False  # Then the curve's arrays go on with as many imaginary parts.
+    terms: Array = np.zeros((FACTORS, 0))  # (FACTORS, K) under limits and transforms
 
 
 class Scratch(NamedTuple):
@@ -60,35 +64,43 @@ class Scratch(NamedTuple):
     k: Array  # (n,)
     slope: Array  # (G · n,) -k'(r) / r
     solved: Array  # (G · n,) K⁻¹ k
-    mu: Array  # (points,) mu_h, then ∂α/∂mu_h
-    var: Array  # (points,) sigma_h², then ∂α/∂sigma_h²
+    mu: Array  # (grid_size,) mu_h, then ∂α/∂mu_h
+    var: Array  # (grid_size,) sigma_h², then ∂α/∂sigma_h²
     mean: Array  # (M,), then ∂α/∂mean
     left: Array  # (G,)
     u: Array  # (d,) the design in the unit cube
     gradient: Array  # (d,) ∂u/∂x, then ∂α/∂x
 
 
-@compiled()
+@internal(forceinline=True)
+def grid_size(p: Frozen) -> int:
+    """Return the doubles that hold the whole curve, or else the columns and then the terms."""
+    return max(len(p.curve_offset), len(p.offset) + p.terms.shape[1])
+
+
+@internal()
 def work_size(p: Frozen) -> int:
     """Return the doubles that `carve` needs, with room to align them."""
     G, d, ld = p.Z.shape
-    return LANES + (1 + 2 * G) * ld + 2 * len(p.curve_offset) + len(p.alpha) + G + 2 * d
+    return LANES + (1 + 2 * G) * ld + 2 * grid_size(p) + len(p.alpha) + G + 2 * d
 
 
-@compiled()
+@internal()
 def carve(p: Frozen, work: Array) -> Scratch:
     """Check that the shapes agree, and divide the workspace."""
     G, d, ld = p.Z.shape
     M, ldt = p.basis.shape
-    ldp = len(p.curve_offset)
+    ldp, (factors, ldk) = len(p.curve_offset), p.terms.shape
     # Tuples of another length do not compile, so this also fixes each number of dimensions.
     if not (
         min(G, d, ld, M, ldt) > 0
         and (G == 1 or G == M)
-        and ld % LANES == ldt % LANES == ldp % LANES == 0
+        and ld % LANES == ldt % LANES == ldp % LANES == ldk % LANES == 0
         and p.n <= ld
-        and len(p.active) <= ldt <= ldp
-        and p.points <= ldp
+        and factors == FACTORS
+        and (ldk == 0 or ldk == ldt or 2 * ldk == ldt)
+        and len(p.active) <= (ldk if ldk else ldt)
+        and p.points * (1 + p.is_complex) <= ldp
         and len(p.free) == len(p.log) == d
         and (p.cube.shape + p.scale.shape + p.inverse.shape) == (2, d, G, d, G, ld, ld)
         and (p.alpha.shape + p.variance.shape + p.spread.shape) == (M, ld, M, G, ldt)
@@ -102,8 +114,8 @@ def carve(p: Frozen, work: Array) -> Scratch:
     slope = k + ld
     solved = slope + G * ld
     mu = solved + G * ld
-    var = mu + ldp
-    mean = var + ldp
+    var = mu + grid_size(p)
+    mean = var + grid_size(p)
     left = mean + M
     u = left + G
     return Scratch(
@@ -119,7 +131,7 @@ def carve(p: Frozen, work: Array) -> Scratch:
     )
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def dot(a: Array, rows: Array, row: int) -> float:
     """Return a · rows[row]."""
     total, count = splat(0.0), rows.shape[1]
@@ -128,7 +140,7 @@ def dot(a: Array, rows: Array, row: int) -> float:
     return lane_sum(total)
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def mix(total: Vec, shares: Array, rows: Array, first: int, last: int, column: int) -> Vec:
     """Return total + Σ shares[m] rows[m, column:], over first <= m < last."""
     for m in range(first, last):
@@ -136,7 +148,7 @@ def mix(total: Vec, shares: Array, rows: Array, first: int, last: int, column: i
     return total
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def correlate(kind: int, bias: float, k: Array, slope: Array, start: int) -> None:
     """Overwrite r² in k with the covariance, and set -k'(r) / r from slope[start]."""
     if kind == SQUARED_EXPONENTIAL:
@@ -156,7 +168,7 @@ def correlate(kind: int, bias: float, k: Array, slope: Array, start: int) -> Non
             store(slope, start + i, (flat + 5 * square * s) * e)
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def solve(inverse: Array, g: int, n: int, k: Array, solved: Array, both: np.bool_) -> float:
     """Return |L_g⁻¹ k|², and if `both`, set group g of `solved` to K_g⁻¹ k."""
     ld, total = len(k), 0.0
@@ -182,7 +194,7 @@ def solve(inverse: Array, g: int, n: int, k: Array, solved: Array, both: np.bool
     return total
 
 
-@compiled()
+@internal()
 def solve_modes(p: Frozen, w: Scratch, for_gradient: np.bool_) -> None:
     """Set w.mean and w.left at the design w.u, solving with each of the G factors."""
     G, d, ld = p.Z.shape
@@ -200,7 +212,7 @@ def solve_modes(p: Frozen, w: Scratch, for_gradient: np.bool_) -> None:
         w.left[g] = max(1 + p.bias - solve(p.inverse, g, p.n, w.k, w.solved, for_gradient), 0.0)
 
 
-@compiled()
+@internal()
 def curve(p: Frozen, w: Scratch) -> None:
     """Set w.mu to the curve's mean and w.var to its standard deviation, in the user's units."""
     M, ldp = p.curve_basis.shape
@@ -214,7 +226,7 @@ def curve(p: Frozen, w: Scratch) -> None:
         store(w.var, t, vsqrt(var))
 
 
-@compiled()
+@internal()
 def moments(p: Frozen, w: Scratch) -> None:
     """Set w.mu to mu_d and w.var to sigma_d."""
     for t in range(0, len(p.offset), LANES):
@@ -224,7 +236,7 @@ def moments(p: Frozen, w: Scratch) -> None:
         store(w.var, t, vsqrt(var * (2.0 * var + 4.0 * mu * mu)))
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def worst_point(p: Frozen, w: Scratch) -> int:
     """Set w.mu to mu_h and w.var to sigma_h², and return where mu_d is largest."""
     worst, start = -1.0, 0
@@ -243,7 +255,7 @@ def worst_point(p: Frozen, w: Scratch) -> int:
     return at
 
 
-@compiled()
+@internal()
 def reduce_grid(p: Frozen, w: Scratch, kappa: float, for_gradient: np.bool_) -> float:
     """Return α, and if `for_gradient`, leave its derivatives in w.mu and w.var."""
     at = worst_point(p, w)
@@ -263,7 +275,7 @@ def reduce_grid(p: Frozen, w: Scratch, kappa: float, for_gradient: np.bool_) -> 
     return worst - kappa * lane_sum(total)
 
 
-@compiled()
+@internal()
 def pull_back(p: Frozen, w: Scratch) -> None:
     """Carry α's derivatives from the grid to the design: multiply w.gradient by ∂α/∂u."""
     G, d, ld = p.Z.shape

@@ -17,12 +17,13 @@ from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from mmfbo._kernels.numba.compile import compiled
+from mmfbo._kernels.numba.compile import internal
 
 LANES = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
 _LANE = ir.IntType(32)
+_ROUNDER = 1.5 * 2**52  # Adding it rounds to an integer, and leaves that in the lowest bits.
 
 Vec = Any
 
@@ -169,13 +170,12 @@ def _add_exponent(typing: Any, a: Any, rounded: Any) -> Any:
     return vec(vec, vec), emit
 
 
-@compiled(forceinline=True)
+@internal(forceinline=True)
 def decay(x: Vec) -> Vec:
     """Return exp(-x) for x >= 0, floored at exp(-100) to keep products from going subnormal."""
     x = vmax(-1.0 * x, splat(-100.0))
-    # Adding 1.5 · 2⁵² rounds x / ln 2 to an integer k and leaves it in the lowest bits.
-    rounded = x * 1.4426950408889634 + 6755399441055744.0
-    k = rounded - 6755399441055744.0
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    k = rounded - _ROUNDER  # the integer nearest x / ln 2
     r = x - k * 0.6931471803691238 - k * 1.9082149292705877e-10
     r2 = r * r
     r4 = r2 * r2
@@ -185,3 +185,29 @@ def decay(x: Vec) -> Vec:
     high = 1 / 3628800 + r * (1 / 39916800) + r2 * (1 / 479001600)
     high = 1 / 40320 + r * (1 / 362880) + r2 * high
     return _add_exponent(1.0 + (low + r4 * (mid + r4 * high)), rounded)
+
+
+@intrinsic
+def _exponent(typing: Any, a: Any) -> Any:
+    """Return the integer k for which 2^k <= a < 2^(k + 1), where a is positive and normal."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(args[0], _BITS), _BITS([52] * LANES))
+        # Only AVX-512 converts 64-bit integers a vector at a time.
+        narrow = builder.trunc(biased, ir.VectorType(_LANE, LANES))
+        return builder.fsub(builder.sitofp(narrow, _DOUBLES), _DOUBLES([1023.0] * LANES))
+
+    return vec(vec), emit
+
+
+@internal(forceinline=True)
+def vlog(x: Vec) -> Vec:
+    """Return ln x for positive, normal x."""
+    # With x = 2^k m, and m within a factor √2 of 1, ln m = 2 artanh s for a small s.
+    k = _exponent(x * 1.4142135623730951)
+    m = _add_exponent(x, _ROUNDER - k)
+    s = (m - 1.0) / (m + 1.0)
+    z, series = s * s, splat(0.0)
+    for odd in range(19, 0, -2):
+        series = series * z + 2 / odd
+    return k * 0.6931471805599453 + s * series
