@@ -294,6 +294,13 @@ class Surrogate:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_single"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # Another release may have pickled these, with other insides. Constraints do not affect a
+        # surrogate, so the space needs only its parameters.
+        self._space = Space(self._space.parameters)
+        self._target = Target(**self._target.statement())
+
     def leave_one_out(self) -> tuple[Response, Response, Array]:
         """Predict each usable evaluation from all the others, with the basis and kernels as fitted.
 
