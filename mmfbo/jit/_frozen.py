@@ -138,21 +138,26 @@ def _type_check(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> Any:
     return nothing
 
 
-def _set_mean(mean: Any, model: Frozen, parts: Array) -> None:
-    """Copy the curve's mean from its real parts, and any imaginary ones after them."""
+def _set_curve(mean: Any, std: Array, is_complex: bool, mu: Array, sigma: Array) -> None:
+    """Copy the curve's moments from those of its real parts, and any imaginary ones after them."""
 
 
-@overload(_set_mean)
-def _mean_setter(mean: Any, model: Any, parts: Any) -> Any:
-    def set_real(mean: Any, model: Any, parts: Any) -> None:
-        if model.is_complex:
+@overload(_set_curve)
+def _curve_setter(mean: Any, std: Any, is_complex: Any, mu: Any, sigma: Any) -> Any:
+    def set_real(mean: Any, std: Any, is_complex: Any, mu: Any, sigma: Any) -> None:
+        if is_complex:
             raise ValueError("the curve is complex, so mean must be too; give a complex128 array")
-        for t in range(model.points):
-            mean[t] = parts[t]
+        for t in range(len(std)):
+            mean[t], std[t] = mu[t], sigma[t]
 
-    def set_complex(mean: Any, model: Any, parts: Any) -> None:
-        for t in range(model.points):
-            mean[t] = complex(parts[t], parts[model.points + t] if model.is_complex else 0.0)
+    def set_complex(mean: Any, std: Any, is_complex: Any, mu: Any, sigma: Any) -> None:
+        T = len(std)
+        for t in range(T):
+            if is_complex:
+                mean[t] = complex(mu[t], mu[T + t])
+                std[t] = math.sqrt(sigma[t] * sigma[t] + sigma[T + t] * sigma[T + t])
+            else:
+                mean[t], std[t] = mu[t], sigma[t]
 
     if _is_output(mean):
         return set_real
@@ -225,12 +230,7 @@ def predict(model: Frozen, x: Array, mean: Response, std: Array, work: Array) ->
         raise ValueError("mean and std must each have one value a grid point")
     w = _condition(model, x, work, _VALUE_ONLY)
     kernels.curve(model, w)
-    _set_mean(mean, model, w.mu)
-    if model.is_complex:
-        for t in range(model.points):
-            w.var[t] = math.sqrt(w.var[t] ** 2 + w.var[model.points + t] ** 2)
-    for t in range(model.points):
-        std[t] = w.var[t]
+    _set_curve(mean, std, model.is_complex, w.mu, w.var)
 
 
 @compiled()
