@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, overload
@@ -10,7 +9,8 @@ from typing import Any, Literal, NamedTuple, overload
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices
-from mmfbo._base.checks import memory_limit, real_array, whole_number
+from mmfbo._base.checks import real_array
+from mmfbo._base.stacks import require_fits, run_in_threads
 from mmfbo._campaign.history import History
 from mmfbo._gp.basis import CHUNK
 from mmfbo._gp.model import Model
@@ -154,7 +154,7 @@ class Surrogate:
         ndarray, shape (C, T, T)
         """
         V, functions = self._unit(X), self._basis[1]
-        _require_fits((len(V), functions.shape[1], functions.shape[1]), "the covariance")
+        require_fits((len(V), functions.shape[1], functions.shape[1]), "the covariance")
         return (functions.T * self._model.coefficients_at(V)[1][:, None]) @ functions.conj()
 
     def deviation(self, X: Any) -> tuple[Array, Array]:
@@ -278,7 +278,7 @@ class Surrogate:
             values[part] = both[:, 0]
             slopes[part, space.free] = both[:, 1:] * space.unit_slope(designs[part])
 
-        _run(score, range(0, len(designs), BATCH), workers)
+        run_in_threads(score, range(0, len(designs), BATCH), workers)
         return (values, slopes) if gradient else values
 
     @cached_property
@@ -355,7 +355,7 @@ class Surrogate:
         self, X: Any, compute: Callable[[Array], tuple[Response, Array]], dtype: Any = np.float64
     ) -> tuple[Response, Array]:
         designs, T = self._space.check_designs(X, "X"), self._target.size
-        _require_fits((2, len(designs), T), "the prediction")
+        require_fits((2, len(designs), T), "the prediction")
         centre, width = np.empty((len(designs), T), dtype), np.empty((len(designs), T))
         rows = max(1, 32 * BATCH // max(T, self.n_modes, 32))
         for start in range(0, len(designs), rows):
@@ -394,25 +394,3 @@ def _range_of(X: Any) -> Any:
     ranges = list(zip(table.min(axis=0), table.max(axis=0), strict=True))
     names = text_labels(X) or []
     return dict(zip(names, ranges, strict=True)) if len({*names} - {""}) == len(ranges) else ranges
-
-
-def _require_fits(shape: tuple[int, ...], what: str) -> None:
-    if (needed := 8 * np.prod(shape, dtype=float)) > memory_limit():
-        raise ValueError(
-            f"{what} for X needs {needed / 1e9:.1f} GB, past the memory limit of "
-            f"{memory_limit() / 1e9:.1f} GB here; ask for fewer designs or use a coarser grid"
-        )
-
-
-def _run(task: Callable[[int], None], items: range, workers: int) -> None:
-    if workers != 1:
-        workers = (os.cpu_count() or 1) if workers == -1 else whole_number(workers, "workers")
-    if workers == 1 or len(items) < 2:
-        for item in items:
-            task(item)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    # The threads end with the call, so none is left to trouble a later fork.
-    with ThreadPoolExecutor(workers) as pool:
-        list(pool.map(task, items))
