@@ -63,8 +63,8 @@ kills: build ## kill runs at random moments, and check that nothing is lost
 fuzz: build $(VENV)/.needs-test ## feed damaged files to the readers, for DURATION seconds
 	$(ONE_THREAD) "$(BIN)/python" tests/fuzz.py --seconds $(DURATION)
 
-speed: build $(VENV)/.needs-test ## print the speed table, beside the peers that are installed
-	"$(BIN)/python" -m benchmarks.speed
+speed: build $(VENV)/.needs-test ## print the speed table, beside the installed peers and the checkout in RELEASE
+	"$(BIN)/python" -m benchmarks.speed $(if $(RELEASE),--release "$(RELEASE)")
 
 wheel: $(VENV)/.needs-wheel ## build a manylinux wheel in dist, and run it without a compiler
 	"$(BIN)/python" .ci/install_check.py wheel

@@ -88,24 +88,34 @@ def least_squares(tally: Tally, start: Array) -> None:
     optimize.least_squares(residuals, start, jacobian, bounds=(0, 1), ftol=SMALLEST_GAIN)
 
 
-@restarted
-def slsqp(tally: Tally, start: Array) -> None:
-    """Minimise a level t over z = (u, t), with every term of the error at most t."""
+def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
+    """Return how far each term of the error is below t, and the Jacobian, at z = (u, t)."""
     excess = _scaled(tally, tally.task.excess, start)
-    jacobian, last = _jacobian(tally, excess), np.eye(len(start) + 1)[-1]
+    jacobian = _jacobian(tally, excess)
+    return (
+        lambda z: z[-1] - excess(z[:-1]),
+        lambda z: np.insert(-jacobian(z[:-1]), len(start), 1.0, axis=1),
+    )
+
+
+def lower_level(tally: Tally, start: Array, slack: Function, jacobian: Function) -> None:
+    """Minimise the level t by SLSQP, given the functions of `epigraph`."""
+    last = np.eye(len(start) + 1)[-1]
     optimize.minimize(
         lambda z: z[-1],
         np.append(start, 1.0),
         jac=lambda z: last.copy(),
         method="SLSQP",
         bounds=[(0, 1)] * len(start) + [(None, None)],
-        constraints={
-            "type": "ineq",
-            "fun": lambda z: z[-1] - excess(z[:-1]),
-            "jac": lambda z: np.insert(-jacobian(z[:-1]), len(start), 1.0, axis=1),
-        },
+        constraints={"type": "ineq", "fun": slack, "jac": jacobian},
         options={"maxiter": tally.budget, "ftol": 1e-6},
     )
+
+
+@restarted
+def slsqp(tally: Tally, start: Array) -> None:
+    """Minimise a level t over z = (u, t), with every term of the error at most t."""
+    lower_level(tally, start, *epigraph(tally, start))
 
 
 @restarted

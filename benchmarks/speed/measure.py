@@ -9,6 +9,7 @@ import sys
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -38,7 +39,8 @@ class Row(NamedTuple):
         if self.most is not None:
             goal, met = f"<= {self.most:,g}", self.figure <= self.most
         if not judged or math.isnan(self.figure):
-            return [self.work, "", "" if not judged else self.peer, "not measured", goal, ""]
+            sides = (self.ours, self.peer) if judged else ("", "")
+            return [self.work, *sides, "not measured", goal, ""]
         number = f"{self.figure:,.0f}" if self.figure >= 100 else f"{self.figure:.3g}"
         verdict = {None: "", True: "met", False: "MISSED"}[met]
         return [self.work, self.ours, self.peer, f"{number}{self.unit}", goal, verdict]
@@ -51,15 +53,20 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.3g} µs"
 
 
+def in_turn(*timers: Callable[[], float], rounds: int) -> Array:
+    """Return the median of each timer's seconds. They take turns, so a busy spell slows all."""
+    return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+
+
 def interleaved(smoke: bool, *calls: Callable[[], Any], rounds: int = 15) -> Array:
-    """Return each call's median seconds. They take turns, so that a busy spell slows them all."""
+    """Return each call's median seconds, in turn. A quick call is repeated within its turn."""
     first = [timeit.timeit(call, number=1) for call in calls]
     if smoke:
         return np.array(first)
     counts = [math.ceil(0.02 / timeit.timeit(call, number=1)) for call in calls]
     pairs = list(zip(calls, counts, strict=True))
-    times = [[timeit.timeit(call, number=n) / n for call, n in pairs] for _ in range(rounds)]
-    return np.median(times, axis=0)
+    timers = [partial(timeit.timeit, call, number=n) for call, n in pairs]
+    return in_turn(*timers, rounds=rounds) / counts
 
 
 def in_new_process(function: Callable[..., Any], *args: Any, one_thread: bool = True) -> Any:

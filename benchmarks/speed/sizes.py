@@ -1,4 +1,4 @@
-"""Rows for a step at size: many parameters beside DFO-LS, limits, and the package's own limits."""
+"""Rows for a step at size: under limits, and at the most parameters and evaluations."""
 
 from __future__ import annotations
 
@@ -6,37 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks import count
-from benchmarks.count.runs import require
-from benchmarks.count.task import Unavailable
 from benchmarks.speed.measure import Row, duration, in_new_process, resident_bytes
 from benchmarks.suite.workloads import Resonances, long_history, step_times
-
-
-def _mean_step(problem: str, method: str, seed: int, budget: int | None) -> float:
-    outcome = count.run(problem, "none", seed, method, budget=budget)
-    return outcome.seconds / len(outcome.errors)
-
-
-def many(smoke: bool) -> Iterator[Row]:
-    """Compare whole runs to a good answer. Both methods' first d steps are cheap."""
-    for problem in count.SETS["many"].problems[: 1 if smoke else None]:
-        work = f"a step of `auto` on `{problem}`"
-        try:
-            require("dfols")
-        except Unavailable:
-            yield Row(work, "", "DFO-LS is not installed", np.nan, "", most=1)
-            continue
-        budget = 3 if smoke else None
-        for method in ("auto", "dfols"):
-            _mean_step(problem, method, 0, 3)  # The first call pays for imports.
-        times = [
-            [_mean_step(problem, method, seed, budget) for method in ("auto", "dfols")]
-            for seed in range(1 if smoke else 3)
-        ]
-        ours, peer = np.median(times, axis=0)
-        cells = duration(ours), f"DFO-LS {duration(peer)}"
-        yield Row(work, *cells, ours / peer, " times the time", most=1)
 
 
 def limits(smoke: bool) -> Iterator[Row]:

@@ -21,7 +21,7 @@ from mmfbo.experiments._trial import Trial, replicate
 
 # BoTorch would take minutes a run, so it takes a step in the middle of each third of the budget.
 BOTORCH_STEPS = (8, 25, 42)
-NAMES = {"dfols": "DFO-LS", "optuna": "Optuna", "botorch": "BoTorch"}
+NAMES = {"optuna": "Optuna", "botorch": "BoTorch"}
 
 Timer = Callable[[str, int, int], float]  # problem, seed, budget -> seconds a step
 
@@ -83,7 +83,7 @@ def _beside(smoke: bool, method: str, seeds: int, **peers: tuple[int, float]) ->
 
 
 def auto(smoke: bool) -> Iterator[Row]:
-    return _beside(smoke, "auto", 5, dfols=(5, 2.5), botorch=(1, 1000))
+    return _beside(smoke, "auto", 5, botorch=(1, 1000))
 
 
 def paper(smoke: bool) -> Iterator[Row]:

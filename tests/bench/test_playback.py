@@ -1,0 +1,63 @@
+"""A run that is played back is the run that was counted, and never calls the simulator."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mmfbo
+from benchmarks import count
+from benchmarks.speed import __main__ as speed
+from benchmarks.speed import peer_playback, playback
+
+RECORDERS = {"ours": playback.ask_and_tell, "slsqp": peer_playback.slsqp}
+
+
+@pytest.fixture
+def designs(monkeypatch):
+    """Collect the designs that a problem's simulator is called with."""
+    seen, get = [], count.get
+
+    def watched(name):
+        task = get(name)
+        return replace(task, simulate=lambda x: seen.append(x.copy()) or task.simulate(x))
+
+    monkeypatch.setattr(count, "get", watched)
+    return seen
+
+
+@pytest.mark.parametrize("problem", ["rat", "bandpass3", "coat"])
+@pytest.mark.parametrize("name", RECORDERS)
+def test_a_run_starts_in_the_middle_and_plays_without_the_simulator(name, problem, designs):
+    run = RECORDERS[name](problem, 0, 90)
+    np.testing.assert_allclose(designs[0], np.mean(count.get(problem).bounds, axis=1), atol=1e-12)
+    assert run.evaluations == len(np.unique(designs, axis=0))
+    assert run.solved or run.evaluations == 90
+    designs.clear()
+    assert run.play() > 0 and run.play() > 0
+    assert designs == []
+
+
+def test_our_recording_is_the_run_that_is_counted():
+    assert playback.ask_and_tell("ladder", 3).evaluations == count.run("ladder", seed=3).count
+
+
+def test_a_playback_that_leaves_its_recording_is_refused(monkeypatch):
+    seeds, optimizer = iter(range(2)), mmfbo.Optimizer
+    monkeypatch.setattr(mmfbo, "Optimizer", lambda **o: optimizer(**o | {"rng": next(seeds)}))
+    with pytest.raises(RuntimeError, match="the playback ended at"):
+        playback.ask_and_tell("rat", 0).play()
+
+
+def test_another_checkout_plays_its_own_runs():
+    with playback.released(Path(mmfbo.__file__).parents[1]) as earlier:
+        run = earlier("rat", 2, None)
+        assert run[1:] == playback.ask_and_tell("rat", 2)[1:] and run.play() > 0
+
+
+@pytest.mark.parametrize(("rows", "cause"), [("many", "not a checkout"), ("step", "only the rows")])
+def test_a_release_that_cannot_be_used_is_refused(rows, cause, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        speed.main(["--rows", rows, "--release", str(tmp_path)])
+    assert cause in capsys.readouterr().err
