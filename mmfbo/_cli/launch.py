@@ -10,8 +10,8 @@ import threading
 from collections.abc import Iterator
 
 from mmfbo._cli.config import Config, Simulator
-from mmfbo._cli.recipe import Recipe
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._running.process.templates import Recipe
 from mmfbo._running.searching import sole_run
 
 
@@ -30,7 +30,13 @@ def simulator_of(config: Config, args: argparse.Namespace) -> tuple[Simulator, R
         timeout=args.timeout or config.simulator.timeout,
     )
     try:
-        return simulator, Recipe(config, simulator)
+        return simulator, Recipe(
+            simulator.command,
+            simulator.templates,
+            parameters=config.parameters,
+            here=config.path.parent,
+            files=[curve.output for curve in config.curves.values() if curve.output],
+        )
     except ValueError as error:
         raise ValueError(f"{config.path}: {error}") from None
 

@@ -9,12 +9,14 @@ import time
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.config import Config, Simulator
-from mmfbo._cli.job import Attempt, Job, unrecorded
-from mmfbo._cli.ledger import NotPending, settle
-from mmfbo._cli.recipe import Recipe
+from mmfbo._cli.config.curves import Told
+from mmfbo._cli.ledger import NotPending, design_id, settle
 from mmfbo._cli.render.text import gist
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._running.process.job import Attempt, Job, unrecorded
+from mmfbo._running.process.supervisor import STDOUT
+from mmfbo._running.process.templates import Recipe
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome, Runner
 
@@ -59,14 +61,14 @@ class Jobs(Runner):
         return busy < self._simulator.workers and not self.gave_up
 
     def start(self, x: Array) -> None:
-        runs = self._simulator.runs
-        if (earlier := unrecorded(x, self._recipe, runs)) is not None:
+        name, runs = design_id(x), self._simulator.runs
+        if (earlier := unrecorded(x, name, self._recipe, runs)) is not None:
             # Output that cannot be read may come from a set-up that has since been mended.
             with contextlib.suppress(ValueError, OSError):
-                self._finish(earlier, Outcome(x, earlier.read(self._config.curves)))
+                self._finish(earlier, Outcome(x, self._read(earlier)))
                 return
             earlier.drop_receipt()
-        self._jobs.append(Job(x, self._recipe, runs, self._simulator.timeout))
+        self._jobs.append(Job(x, name, self._recipe, runs, self._simulator.timeout))
 
     def wait(self) -> bool:
         pause, longest = _PAUSE_SECONDS
@@ -101,12 +103,32 @@ class Jobs(Runner):
         self._attempts[attempt.id] = attempt
         self.finished.append(outcome._replace(label=attempt.id, seconds=attempt.seconds))
 
+    def _read(self, attempt: Attempt) -> dict[str, Told]:
+        """Return a finished run's curves, or raise ValueError with why there are none."""
+        if attempt.failure:
+            raise ValueError(attempt.failure)
+        values = {}
+        for name, curve in self._config.curves.items():
+            path = attempt.folder / (curve.output or STDOUT)
+            if not path.is_file():
+                raise ValueError(f"the simulator did not write {curve.output} in its folder")
+            if curve.output is None and not path.stat().st_size:
+                raise ValueError(
+                    f"the simulator printed nothing; if it writes a file, name it as {curve.place}"
+                    ".output"
+                )
+            try:
+                values[name] = curve.read(path)
+            except Ambiguous as error:
+                raise Ambiguous(f"{error}; options go under [{curve.place}.output]") from None
+        return values
+
     def _outcome(self, job: Job) -> Outcome:
         if job.was_stopped:
             text = f"the run in {job.folder} was ended from outside; the same command resumes"
             return Outcome(job.x, error=ValueError(text))
         try:
-            return Outcome(job.x, job.read(self._config.curves))
+            return Outcome(job.x, self._read(job))
         except (ValueError, OSError) as error:
             words = "" if isinstance(error, Ambiguous) else job.last_words()
             note = f"{error}\n{words}".strip()

@@ -24,7 +24,8 @@ if os.path.exists("../../parent"):
 
 
 def started(path):
-    code = "import mmfbo._cli.job; mmfbo._cli.job._GRACE_SECONDS = 0.05; mmfbo._cli.main()"
+    code = "import mmfbo._cli, mmfbo._running.process.job as job; job._GRACE_SECONDS = 0.05; "
+    code += "mmfbo._cli.main()"
     return subprocess.Popen([sys.executable, "-c", code, "run", path, "--quiet"])
 
 
@@ -76,7 +77,7 @@ def test_what_a_simulator_leaves_when_told_to_end_is_no_result(tmp_path):
 def test_a_supervisor_that_is_killed_costs_no_evaluation_and_leaves_no_orphan(
     tmp_path, capsys, monkeypatch, number
 ):
-    monkeypatch.setattr("mmfbo._cli.job._GRACE_SECONDS", 0.05)
+    monkeypatch.setattr("mmfbo._running.process.job._GRACE_SECONDS", 0.05)
     kill = f"""while not os.path.exists("../../started"): time.sleep(0.01)
     if os.getpid() == os.getpgid(0): time.sleep(0.2); os.kill(os.getppid(), {int(number)})
     time.sleep(30)"""

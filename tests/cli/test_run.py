@@ -179,7 +179,7 @@ def test_a_small_space_is_exhausted(tmp_path, capsys):
 
 @posix
 def test_a_time_out_kills_the_children_too(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmfbo._cli.job._GRACE_SECONDS", 0.05)
+    monkeypatch.setattr("mmfbo._running.process.job._GRACE_SECONDS", 0.05)
     path = campaign(tmp_path, top="budget = 1", before=HANG, more="timeout = 1")
     (tmp_path / "hang").touch()
     assert main(["run", str(path)]) == 1

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from mmfbo._base.suggest import suggest
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config, read_config
 from mmfbo._cli.config.curves import Told
 from mmfbo._cli.config.reading import locate
-from mmfbo._cli.config.table import suggest
 from mmfbo._cli.ledger import (
     as_told,
     cancel,

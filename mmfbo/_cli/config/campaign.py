@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.suggest import suggest
 from mmfbo._cli.config.curves import Curve, read_target
 from mmfbo._cli.config.parameters import (
     Spread,
@@ -20,10 +21,11 @@ from mmfbo._cli.config.parameters import (
     read_units,
 )
 from mmfbo._cli.config.reading import locate
-from mmfbo._cli.config.table import Table, suggest
+from mmfbo._cli.config.table import Table
 from mmfbo._optimizer import Optimizer
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
+from mmfbo._running.process.templates import is_file
 
 _KEYS = ("budget", "goal", "seed", "method", "n_init", "checkpoint", "patience")
 _TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator")
@@ -101,14 +103,6 @@ def stated_spread(config: Config | None) -> dict[str, float | str]:
     """Return the spreads in a campaign's file, as `explain` takes them."""
     stated = config.spreads.items() if config else ()
     return {name: f"{100 * size!r}%" if relative else size for name, (size, relative) in stated}
-
-
-def is_file(path: Path) -> bool:
-    """Whether a word of a command, which may be too long to be a path at all, names a file."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
 
 
 def read_config(path: Path) -> Config:

@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import math
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from mmfbo._base.suggest import suggest
 from mmfbo._files.text import decode, read_bytes
 
 _REQUIRED: Any = object()
 _TOP_KEYS = ("budget", "goal", "seed", "method", "n_init", "patience", "x0")
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """Return the end of a message about an unknown word: the nearest choice, or all of them."""
-    by_case = {choice.casefold(): choice for choice in choices}
-    if close := difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=0.7):
-        return f"did you mean {by_case[close[0]]!r}?"
-    return f"choose from {', '.join(by_case.values())}"
 
 
 def is_number(value: object) -> bool:

@@ -9,50 +9,32 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.config.curves import Curve
-from mmfbo._cli.ledger import design_id
-from mmfbo._cli.recipe import Recipe
-from mmfbo._files.dialect import Ambiguous
 from mmfbo._running.process import supervisor
 from mmfbo._running.process.supervisor import RECEIPT, STDERR, STDOUT
+from mmfbo._running.process.templates import Recipe
 
 _GRACE_SECONDS = 2.0
 _TAIL_BYTES = 4000
 
 
 class Attempt:
-    """A design's folder, and how the simulator ended there."""
+    """A design's folder, named after its id, and how the simulator ended there."""
 
-    def __init__(self, x: Array, folder: Path) -> None:
-        self.x, self.id, self.folder = x, design_id(x), folder
+    def __init__(self, x: Array, name: str, folder: Path) -> None:
+        self.x, self.id, self.folder = x, name, folder
         self.status: int | None = None  # None unless it has ended by itself
         self.seconds = 0.0
 
-    def read(self, curves: Mapping[str, Curve]) -> dict[str, Any]:
-        """Return the finished run's curves, or raise ValueError with why there are none."""
-        if status := self.status:
-            ended = f"killed by signal {-status}" if status < 0 else f"exit status {status}"
-            raise ValueError(ended)
-        values = {}
-        for name, curve in curves.items():
-            path = self.folder / (curve.output or STDOUT)
-            if not path.is_file():
-                raise ValueError(f"the simulator did not write {curve.output} in its folder")
-            if curve.output is None and not path.stat().st_size:
-                raise ValueError(
-                    f"the simulator printed nothing; if it writes a file, name it as {curve.place}"
-                    ".output"
-                )
-            try:
-                values[name] = curve.read(path)
-            except Ambiguous as error:
-                raise Ambiguous(f"{error}; options go under [{curve.place}.output]") from None
-        return values
+    @property
+    def failure(self) -> str | None:
+        """How the finished run failed, or None if the simulator says that it did not."""
+        if not (status := self.status):
+            return None
+        return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
 
     def last_words(self) -> str:
         """Return the end of the error output, or of the standard output if there was none."""
@@ -69,16 +51,16 @@ class Attempt:
             (self.folder / RECEIPT).unlink()
 
 
-def unrecorded(x: Array, recipe: Recipe, runs: Path) -> Attempt | None:
+def unrecorded(x: Array, name: str, recipe: Recipe, runs: Path) -> Attempt | None:
     """Return a successful run of this design, from the same inputs, that a kill left unrecorded.
 
     This waits for a run that is still being ended, so that no design ever runs twice at once.
     """
-    for folder in itertools.takewhile(os.path.lexists, _folders(runs, design_id(x))):
+    for folder in itertools.takewhile(os.path.lexists, _folders(runs, name)):
         with contextlib.suppress(OSError), open(folder / RECEIPT, "rb+") as receipt:
             supervisor.lock(receipt.fileno())
             if receipt.read() == recipe.fingerprint(x):
-                attempt = Attempt(x, folder)
+                attempt = Attempt(x, name, folder)
                 attempt.status = 0
                 return attempt
     return None
@@ -87,11 +69,11 @@ def unrecorded(x: Array, recipe: Recipe, runs: Path) -> Attempt | None:
 class Job(Attempt):
     """A simulator process, started at once."""
 
-    def __init__(self, x: Array, recipe: Recipe, runs: Path, timeout: float) -> None:
+    def __init__(self, x: Array, name: str, recipe: Recipe, runs: Path, timeout: float) -> None:
         # An empty folder, so that what an interrupted attempt left is never read.
-        folder = next(path for path in _folders(runs, design_id(x)) if not os.path.lexists(path))
+        folder = next(path for path in _folders(runs, name) if not os.path.lexists(path))
         folder.mkdir(parents=True)
-        super().__init__(x, folder)
+        super().__init__(x, name, folder)
         self._timeout, self._timed_out = timeout, False
         command, place = recipe.prepare(x, folder), str(folder.absolute())
         environment = {**recipe.environment, "PWD": place}
@@ -155,10 +137,9 @@ class Job(Attempt):
             supervisor.end_group(self._pid, _GRACE_SECONDS)
         self.status = int(report) if report else None
 
-    def read(self, curves: Mapping[str, Curve]) -> dict[str, Any]:
-        if self.status is None:
-            raise ValueError(f"timed out after {self._timeout:g} s")
-        return super().read(curves)
+    @property
+    def failure(self) -> str | None:
+        return f"timed out after {self._timeout:g} s" if self.status is None else super().failure
 
 
 def _folders(runs: Path, name: str) -> Iterator[Path]:

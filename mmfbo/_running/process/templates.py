@@ -8,12 +8,11 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mmfbo._base.arrays import Array
-from mmfbo._cli.config import Config, Simulator, is_file
-from mmfbo._cli.config.table import suggest
+from mmfbo._base.suggest import suggest
 from mmfbo._files.text import marked_encoding
 from mmfbo._problem.parameters import Choice, Integer, Parameter
 from mmfbo._running.process.supervisor import RECEIPT, STDERR, STDOUT
@@ -23,15 +22,26 @@ _PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")
 
 
 class Recipe:
-    """How to set up one run. Making it checks all that can be checked without running."""
+    """How to set up one run. Making it checks all that can be checked without running.
 
-    def __init__(self, config: Config, simulator: Simulator) -> None:
-        self._parameters = config.parameters
-        self._here = config.path.parent.absolute()
-        self._templates = {path.name: path for path in simulator.templates}
+    `here` is the campaign's folder, and `files` are those in which a run leaves its curves.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[str],
+        templates: Sequence[Path],
+        *,
+        parameters: Mapping[str, Parameter],
+        here: Path,
+        files: Iterable[str],
+    ) -> None:
+        self._parameters = parameters
+        self._here = here.absolute()
+        self._templates = {path.name: path for path in templates}
         self._texts = {name: _read_template(path) for name, path in self._templates.items()}
-        outputs = {os.path.normpath(c.output) for c in config.curves.values() if c.output}
-        if len(self._templates) < len(simulator.templates) or self._templates.keys() & {
+        outputs = set(map(os.path.normpath, files))
+        if len(self._templates) < len(templates) or self._templates.keys() & {
             *outputs,
             STDOUT,
             STDERR,
@@ -40,8 +50,8 @@ class Recipe:
             raise ValueError("each template needs a file name of its own, unlike any output's")
         self.outputs = [STDOUT, *outputs]
         self.environment = _environment()
-        self._command = [self._anchor(word, outputs) for word in simulator.command]
-        self._check_program(simulator.command[0])
+        self._command = [self._anchor(word, outputs) for word in command]
+        self._check_program(command[0])
         self._check_placeholders()
 
     def prepare(self, x: Array, folder: Path) -> list[str]:
@@ -119,6 +129,14 @@ class Recipe:
                     f"the simulator never gets the parameter {name}; write {{{{{name}}}}}, with "
                     "double braces, in simulator.command or in one of simulator.templates"
                 )
+
+
+def is_file(path: Path) -> bool:
+    """Whether a word of a command, which may be too long to be a path at all, names a file."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
 
 
 def _is_whole(kind: Parameter) -> bool:
