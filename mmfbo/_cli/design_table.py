@@ -272,10 +272,10 @@ def _dialect(records: Records, columns: list[int], given: str | None, exported: 
     rows = records.rows[:_SAMPLED_ROWS]
     sample = [(number, [cells[i] for i in columns if i < len(cells)]) for number, cells in rows]
     try:
-        return find_dialect(sample, records.separator, given)
-    except Ambiguous as error:
+        return find_dialect(sample, records.separator, given, "row")
+    except Ambiguous:
         if not exported:
-            raise ValueError(str(error).replace("line", "row", 1)) from None
+            raise
         return Dialect(records.separator, "," if records.separator == ";" else ".", groups=False)
 
 

@@ -12,9 +12,19 @@ from mmfbo._cli.arguments import count
 from mmfbo._cli.config import Config
 from mmfbo._cli.config.reading import READ_KEYS
 from mmfbo._files.columns import Typed
+from mmfbo._files.spelling import Spelling
 from mmfbo._problem.target import Target
 
 _WHOLE = "-?[0-9]{1,9}"
+
+
+def _as_flag(name: str, value: str) -> str:
+    return f"--{name.replace('_', '-')} {value}".rstrip()
+
+
+AS_FLAGS = Spelling(
+    _as_flag, sort="--sort", no_grid="--grid-column none", line_range="--lines FIRST LAST"
+)
 
 
 def add_reading_flags(parser: argparse.ArgumentParser, title: str, *, columns: bool = True) -> None:
@@ -73,18 +83,3 @@ def would_fail(target: Target, y: Any) -> bool:
     missing = np.isnan(residual[: len(target.active)])
     parts = np.split(missing, target.axis.starts[1:-1])
     return target.has_failed(curve, residual) or any(part.all() for part in parts)
-
-
-def as_flags(message: str) -> str:
-    """Reword the options that a message names as the command line takes them."""
-    for option, flag in (
-        ("lines=[first, last]", "lines=FIRST LAST"),
-        ("sort=true", "sort="),
-        ("grid_column=false", "grid_column=none"),
-    ):
-        message = message.replace(option, flag)
-    return re.sub(
-        rf"(?<= )({'|'.join(READ_KEYS)})=(?=([\w'\"-])?)",
-        lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] else ''}",
-        message,
-    )

@@ -7,6 +7,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from mmfbo._files.dialect import Ambiguous, quoted
+from mmfbo._files.spelling import option, spelling
 
 Key = int | str
 Choice = Key | tuple[Key, Key]  # a pair is a real and an imaginary part
@@ -71,8 +72,9 @@ class Columns:
             )
         if not ys and len(others) > 1:
             raise Ambiguous(
-                f"there are {len(others)} columns of values; pick one with column=, by number or "
-                f"name, from {self.describe()}" + ("" if x is None else f" ({x} is the grid)")
+                f"there are {len(others)} columns of values; pick one with {option('column')}, by "
+                f"number or name, from {self.describe()}"
+                + ("" if x is None else f" ({x} is the grid)")
             )
         return x, ys or others
 
@@ -89,8 +91,8 @@ class Columns:
         )
         if x in ys or counter or swapped or any(i < x for i in self.labels):
             raise Ambiguous(
-                "it is not clear which column is the grid; pick it with grid_column= from "
-                f"{self.describe()}, or pass grid_column=False if none is"
+                f"it is not clear which column is the grid; pick it with {option('grid_column')} "
+                f"from {self.describe()}, or pass {spelling().no_grid} if none is"
             )
         return x
 
@@ -107,16 +109,17 @@ class Columns:
             if _OF_AN_ANGLE.search(name) and not _OF_A_PART.search(name):
                 raise Ambiguous(
                     f"a pair of columns is a real and an imaginary part, but {quoted(name)} is an "
-                    "angle; export those parts, or pick the magnitude alone with column="
+                    "angle; export those parts, or pick the magnitude alone with "
+                    + option("column")
                 )
 
-    def _find(self, option: str, key: Key) -> int:
+    def _find(self, name: str, key: Key) -> int:
         if isinstance(key, Typed):
             found = self._named(key, fold=False) | self._placed(int(key))
             if len(found) > 1:
                 raise Ambiguous(
-                    f"{option}={key} is ambiguous: it is the place of one column and the name of "
-                    f"another, among {self.describe()}; write name:{key} or place:{key}"
+                    f"{option(name, key)} is ambiguous: it is the place of one column and the name "
+                    f"of another, among {self.describe()}; write name:{key} or place:{key}"
                 )
         elif isinstance(key, str):
             found = self._named(key, fold=False) or self._named(key, fold=True)
@@ -126,9 +129,9 @@ class Columns:
             return found.pop()
         trouble = "names several columns" if found else "is not a column of numbers"
         shown = key if isinstance(key, Typed) else repr(key)
-        message = f"{option}={shown} {trouble}; pick one of {self.describe()}"
-        if not all(name.isascii() for names in self.headers for name in names):
-            message += "; if these names look garbled, pass encoding="
+        message = f"{option(name, shown)} {trouble}; pick one of {self.describe()}"
+        if not all(cell.isascii() for names in self.headers for cell in names):
+            message += f"; if these names look garbled, pass {option('encoding')}"
         raise Ambiguous(message)
 
     def _placed(self, place: int) -> set[int]:

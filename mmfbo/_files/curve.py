@@ -16,6 +16,7 @@ from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.foreign import refuse_foreign
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points, Values, ascending, require_cover, without_grid
+from mmfbo._files.spelling import spelling
 from mmfbo._files.text import decode, read_bytes
 
 
@@ -146,7 +147,7 @@ def _read(path: str | os.PathLike[str], options: Options) -> Points:
             touchstone.require_cartesian(text)
         return read_delimited(text, options)
     except ValueError as error:
-        raise type(error)(f"{error}; {touchstone.HINT}") from None
+        raise type(error)(f"{error}; {touchstone.hint()}") from None
 
 
 def _checked(points: Points, *, gaps: bool) -> Points:
@@ -155,7 +156,7 @@ def _checked(points: Points, *, gaps: bool) -> Points:
     if not gaps and (wrong := np.isnan(points.values)).any():
         raise ValueError(
             f"line {points.lines[wrong.argmax()]:.0f}: the value is NaN; "
-            "fill it in, or pass gaps=True to keep it as a gap"
+            f"fill it in, or {spelling().keep_gap}"
         )
     return points
 

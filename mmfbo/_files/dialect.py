@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 
 from mmfbo._files.complex_cells import complex_number
+from mmfbo._files.spelling import text_option
 
 Line = tuple[int, str]  # counted from 1, as an editor does
 
@@ -126,9 +127,12 @@ def _commas_in_two_roles(sample: list[Line], given: str | None, decimal: str | N
     if given or 2 * len(tight) < len(rows) or not (decimal or spaced):
         return ","
     number, line = tight[0]
-    advice = 'pass decimal="," if those without a blank after them are, or else decimal="."'
+    comma, point = (text_option("decimal", mark) for mark in ",.")
+    advice = f"pass {comma} if those without a blank after them are, or else {point}"
     if decimal:
-        advice = 'save it with another separator, or pass separator="," if none is'
+        advice = (
+            f"save it with another separator, or pass {text_option('separator', ',')} if none is"
+        )
     raise Ambiguous(f"line {number}: some commas in {quoted(line)} may be decimal marks; {advice}")
 
 
@@ -180,7 +184,8 @@ def _commas_alone(sample: list[Line], rows: list[Line], decimal: str | None) -> 
         return ","
     raise Ambiguous(
         f"line {number}: {quoted(line)} may be two columns or one number with a decimal comma; "
-        'pass separator="," for two columns or decimal="," for one'
+        f"pass {text_option('separator', ',')} for two columns or "
+        f"{text_option('decimal', ',')} for one"
     )
 
 
@@ -202,8 +207,10 @@ class Dialect:
         return float(cell.replace(",", ".").replace("D", "e").replace("d", "e"))
 
 
-def find_dialect(rows: list[tuple[int, list[str]]], separator: str, decimal: str | None) -> Dialect:
-    """Settle the decimal mark from numbered rows of cells."""
+def find_dialect(
+    rows: list[tuple[int, list[str]]], separator: str, decimal: str | None, unit: str = "line"
+) -> Dialect:
+    """Settle the decimal mark from numbered rows of cells. A message calls each a `unit`."""
     if decimal:
         return Dialect(separator, decimal, groups=True)
     votes, groups = {".": 0, ",": 0}, False
@@ -226,8 +233,8 @@ def find_dialect(rows: list[tuple[int, list[str]]], separator: str, decimal: str
         if "," in cell or separator == ";" or (column in hundreds and abs(float(cell)) < 10):
             mark, other = ",." if "," in cell else ".,"
             raise Ambiguous(
-                f"line {number}: {quoted(cell)} may be {cell.replace(',', '.')} or "
-                f'{cell.replace(mark, "")}; pass decimal="{mark}" for the first or '
-                f'decimal="{other}" for the second'
+                f"{unit} {number}: {quoted(cell)} may be {cell.replace(',', '.')} or "
+                f"{cell.replace(mark, '')}; pass {text_option('decimal', mark)} for the first or "
+                f"{text_option('decimal', other)} for the second"
             )
     return Dialect(separator, ".", groups=False)

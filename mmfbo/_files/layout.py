@@ -23,6 +23,7 @@ from mmfbo._files.dialect import (
     quoted,
     split,
 )
+from mmfbo._files.spelling import option
 
 Lots = Iterable[tuple[int, list[str]]]
 
@@ -66,8 +67,8 @@ def find_layout(
         number, line = sample[len(sample) // 2]
         raise ValueError(
             f"no rows of numbers were found; line {number} reads {quoted(line)}. A row needs a "
-            "grid point and a value as plain numbers, without units; separator= names what is "
-            "between them"
+            "grid point and a value as plain numbers, without units; "
+            f"{option('separator')} names what is between them"
         )
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     rows = [row for row in rows if len(row[1]) == width]

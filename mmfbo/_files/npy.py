@@ -13,6 +13,7 @@ from mmfbo._files.columns import Columns
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
 from mmfbo._files.points import TOO_SHORT, Points, Values, joined
+from mmfbo._files.spelling import option
 
 MAGIC = b"\x93NUMPY"
 
@@ -36,7 +37,7 @@ def read_npy(data: bytes, options: Options) -> Points:
     first, last = options.lines or (1, None)
     parts = [columns[y][first - 1 : last] for y in ys]
     if len(parts) == 2 and any(part.imag.any() for part in parts):
-        raise Ambiguous("these columns are complex already; pick one with column=")
+        raise Ambiguous(f"these columns are complex already; pick one with {option('column')}")
     values: Values
     if len(parts) == 2:
         values = joined(parts[0].real, parts[1].real)
@@ -47,7 +48,9 @@ def read_npy(data: bytes, options: Options) -> Points:
     lines = np.arange(len(values), dtype=float) + first
     grid = None if x is None else columns[x][first - 1 : last]
     if grid is not None and grid.imag.any():
-        raise Ambiguous(f"column {x} is complex, so it is no grid; pick one with grid_column=")
+        raise Ambiguous(
+            f"column {x} is complex, so it is no grid; pick one with {option('grid_column')}"
+        )
     return Points(lines, None if grid is None else grid.real.astype(float), values)
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+from mmfbo._files.spelling import option
+
 
 @dataclass(frozen=True)
 class Options:
@@ -66,7 +68,7 @@ class Options:
         """Raise if any of these options is given, since a file of this kind has no use for it."""
         for name in options:
             if getattr(self, name) is not None:
-                raise ValueError(f"{name}= does not apply to {kind}; leave it out")
+                raise ValueError(f"{option(name)} does not apply to {kind}; leave it out")
 
 
 def _is_key(key: object) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmfbo._base.arrays import Array
+from mmfbo._files.spelling import option, spelling
 
 Values = NDArray[Any]  # float64 or complex128
 
@@ -63,10 +64,10 @@ def _advice_on_turns(grid: Array) -> str:
     ordered = np.sort(grid)
     spacings = [np.diff(ordered), *([np.diff(np.log(ordered))] if ordered[0] > 0 else [])]
     if len(grid) >= _CONVINCING_GRID and any(np.ptp(h) < 0.1 * h.min() for h in spacings):
-        return "its points are only out of order, so pass sort=True"
+        return f"its points are only out of order, so pass {spelling().sort}"
     return (
-        "choose one sweep with lines=[first, last], or another column with grid_column=; if every "
-        "column is a measured channel, pass grid_column=False"
+        f"choose one sweep with {spelling().line_range}, or another column with "
+        f"{option('grid_column')}; if every column is a measured channel, pass {spelling().no_grid}"
     )
 
 
@@ -75,9 +76,12 @@ def _advice_on_repeats(grid: Array, values: Values) -> str:
     same, changes = grid[1:] == grid[:-1], np.abs(np.diff(values))
     counts = np.unique(grid, return_counts=True)[1]
     if counts.max() > max(len(counts), 2):
-        return "pick another column with grid_column=, or pass grid_column=False if none is a grid"
+        return (
+            f"pick another column with {option('grid_column')}, or pass {spelling().no_grid} if "
+            "none is a grid"
+        )
     if not same.all() and np.median(changes[same]) <= np.median(changes[~same]):
-        return "pass sort=True to average the repeats"
+        return f"pass {spelling().sort} to average the repeats"
     return (
         "a curve has one value a point, so move one side of a step a little, or state each side "
         "as a limit over its own range"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from mmfbo._files import workbook
 from mmfbo._files.dialect import Ambiguous, split
 from mmfbo._files.options import Options
+from mmfbo._files.spelling import option
 from mmfbo._files.text import decode, read_bytes
 
 Row = tuple[int, list[str]]  # its number, counted from 1 as in a spreadsheet, and its cells
@@ -37,7 +38,9 @@ def read_records(
         most = max(count for count, _ in headers.values())
         names = [name for name, (count, _) in headers.items() if count == most]
         if most and len(names) > 1:
-            raise Ambiguous(f"pick a sheet with sheet= from {', '.join(map(repr, names))}")
+            raise Ambiguous(
+                f"pick a sheet with {option('sheet')} from {', '.join(map(repr, names))}"
+            )
         return _below(headers[names[0]][1], enumerate(sheets[names[0]], 1), "\t")
     # The header that numpy.savetxt writes is a comment.
     text = decode(data, options.encoding, fallback="cp1252").removeprefix("# ")

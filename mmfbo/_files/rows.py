@@ -21,8 +21,7 @@ from mmfbo._files.dialect import (
     split,
 )
 from mmfbo._files.layout import Layout, Lots
-
-_RANGE = "mend it, or choose the rows with lines=[first, last]"
+from mmfbo._files.spelling import option, spelling, text_option
 
 
 class Reader:
@@ -33,7 +32,7 @@ class Reader:
         self.used = ys if x is None else [x, *ys]
         in_one_cell = any(y in layout.complex_columns for y in ys)
         if in_one_cell and len(ys) > 1:
-            raise Ambiguous("these columns are complex already; pick one with column=")
+            raise Ambiguous(f"these columns are complex already; pick one with {option('column')}")
         self.parts = 2 if in_one_cell else len(ys)
         self.separator = layout.dialect.separator
         self.last = 0  # the line of the latest row
@@ -91,7 +90,7 @@ class Reader:
                 self._check_edge(at, text)
                 raise ValueError(
                     f"line {at}: {quoted(text)} breaks the data, which goes on at line {number}; "
-                    + _RANGE
+                    + _mend()
                 )
             if self.stray:
                 self._check_edge(*self.stray)
@@ -99,7 +98,7 @@ class Reader:
                 empty = next((y for y in self.ys if is_gap(cells[y])), self.ys[0])
                 raise ValueError(
                     f"line {number}: {quoted(line)} has no value in column {empty}; "
-                    "fill it in, or pass gaps=True to keep it as a gap"
+                    f"fill it in, or {spelling().keep_gap}"
                 )
             self.stray, self.last = None, number
             rows.append((number, *point))
@@ -147,7 +146,7 @@ class Reader:
             words = words[0].split(",") if not is_number(words[0]) else words
         if len(words) > 1 and all(map(is_number, words)):
             self._check_edge(number, line)
-            raise ValueError(f"line {number}: {quoted(line)} does not fit the table; {_RANGE}")
+            raise ValueError(f"line {number}: {quoted(line)} does not fit the table; {_mend()}")
         if not (self.last and self.stray):
             self.stray = number, line
 
@@ -161,21 +160,26 @@ class Reader:
         starts_row = len(numbers) > 1 and line.strip().startswith(numbers[0])
         if not (is_value(used[0]) or starts_row or (nearly and is_value(used[-1]))):
             if self.x is None and used[0] and nearly:
-                raise ValueError(f"line {number}: {quoted(line)} is not a number; {_RANGE}")
+                raise ValueError(f"line {number}: {quoted(line)} is not a number; {_mend()}")
             return
         unread = [c for c, i in zip(used, self.used, strict=True) if self._number(c, i) is None]
         if len(cells) != self.layout.width:
-            trouble = f"has {len(cells)} cells where the table has {self.layout.width}; {_RANGE}"
+            trouble = f"has {len(cells)} cells where the table has {self.layout.width}; {_mend()}"
         elif unread and is_number(unread[0]) and not self.layout.complex_columns:
             trouble = (
                 f'has {quoted(unread[0])} where the decimal mark is "{dialect.decimal}"; mend it, '
-                f'or pass decimal="{dialect.decimal}" if the other mark groups thousands'
+                f"or pass {text_option('decimal', dialect.decimal)} if the other mark groups "
+                "thousands"
             )
         elif unread:
-            trouble = f"has {quoted(unread[0])} where a number is needed; {_RANGE}"
+            trouble = f"has {quoted(unread[0])} where a number is needed; {_mend()}"
         else:
-            trouble = f"does not fit the table; {_RANGE}"
+            trouble = f"does not fit the table; {_mend()}"
         raise ValueError(f"line {number}: {quoted(line)} {trouble}")
+
+
+def _mend() -> str:
+    return f"mend it, or choose the rows with {spelling().line_range}"
 
 
 def _is_nearly_a_number(cell: str) -> bool:

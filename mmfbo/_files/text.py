@@ -7,6 +7,8 @@ import os
 import re
 from collections.abc import Iterator
 
+from mmfbo._files.spelling import option, text_option
+
 MAX_BYTES = 256 * 2**20
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
@@ -67,11 +69,16 @@ def decode(data: bytes, encoding: str | None = None, *, fallback: str | None = N
     try:
         text = data.decode(marked or "utf-8")
     except LookupError:
-        raise ValueError(f'encoding="{encoding}" is unknown; try "utf-8" or "cp1252"') from None
+        given = text_option("encoding", str(encoding))
+        raise ValueError(f'{given} is unknown; try "utf-8" or "cp1252"') from None
     except UnicodeDecodeError as error:
         if fallback is None or marked not in (None, "utf-8") or encoding:
             line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
-            advice = "name its encoding with encoding=" if fallback else "save the file as UTF-8"
+            advice = (
+                f"name its encoding with {option('encoding')}"
+                if fallback
+                else "save the file as UTF-8"
+            )
             raise ValueError(f"line {line} is not valid {marked or 'utf-8'}; {advice}") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode(fallback, "replace")
     # Old instruments pad the end with zeros or close it with Ctrl-Z.

@@ -16,6 +16,7 @@ import numpy as np
 from mmfbo._files.dialect import Ambiguous, Dialect, quoted
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points
+from mmfbo._files.spelling import option, text_option
 
 _SUFFIX = re.compile(r"\.(?:[syzgh]([0-9]{1,4})p|ts)$", re.IGNORECASE)
 _OPTION_LINE = re.compile(
@@ -30,7 +31,6 @@ _PARAMETER = re.compile(
 _FIELDS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
 _NOISE_ROW = 5  # numbers in a row of a two-port's noise data
 _HEAD = 2**16  # characters within which the option line is sought
-HINT = 'in a Touchstone file, a name like column="S11" gives complex values on a grid in Hz'
 
 
 def is_touchstone(name: str, text: str) -> bool:
@@ -60,6 +60,12 @@ class _Network:
     rows: list[list[float]] = field(default_factory=list)  # a frequency, then its pairs
 
 
+def hint() -> str:
+    """Return the advice for a Touchstone file that could not be read as a plain table."""
+    example = text_option("column", "S11")
+    return f"in a Touchstone file, a name like {example} gives complex values on a grid in Hz"
+
+
 def read_touchstone(name: str, text: str, options: Options) -> Points:
     """Return the complex S-parameter that `options.column` names, on a grid in Hz."""
     options.refuse("an S-parameter of a Touchstone file", "grid_column", "lines", "separator")
@@ -76,7 +82,8 @@ def read_touchstone(name: str, text: str, options: Options) -> Points:
     ports = _count_ports(name, network, matrix)
     i, j = (int(port) for port in _PARAMETER.findall(options.column.strip())[0] if port)
     if not (1 <= i <= ports and 1 <= j <= ports):
-        raise Ambiguous(f"column={options.column!r} is not among those of a {ports}-port network")
+        given = option("column", repr(options.column))
+        raise Ambiguous(f"{given} is not among those of a {ports}-port network")
     # Only a full two-port matrix has an order, and by default S21 comes before S12.
     order = network.keywords.get("two-port data order", "21_12") if matrix == "full" else "12_21"
     if order not in ("12_21", "21_12"):

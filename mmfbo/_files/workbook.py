@@ -14,6 +14,7 @@ from mmfbo._files.delimited import read_delimited
 from mmfbo._files.dialect import Ambiguous, is_value
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points
+from mmfbo._files.spelling import option
 from mmfbo._files.text import MAX_BYTES
 
 MAGIC = b"PK\x03\x04"
@@ -47,7 +48,7 @@ def read_workbook(data: bytes, options: Options) -> Points:
             if wanted <= {cell.strip().casefold() for row in filled[name] for cell in row}
         }
     if len(found) != 1:
-        raise Ambiguous(f"pick a sheet with sheet= from {', '.join(map(repr, filled))}")
+        raise Ambiguous(f"pick a sheet with {option('sheet')} from {', '.join(map(repr, filled))}")
     (outcome,) = found.values()
     if isinstance(outcome, ValueError):
         raise outcome
@@ -83,7 +84,8 @@ def read_sheets(data: bytes, sheet: str | None, decimal: str | None) -> dict[str
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each raise their own
         raise ValueError(f"the workbook cannot be read ({error}); save the sheet as CSV") from None
     if not sheets:
-        raise Ambiguous(f"sheet={sheet!r} is not one of {', '.join(map(repr, titles))}")
+        known = ", ".join(map(repr, titles))
+        raise Ambiguous(f"{option('sheet', repr(sheet))} is not one of {known}")
     return sheets
 
 

@@ -65,6 +65,8 @@ def test_failed_cancelled_altered_and_new_designs(path, capsys):
         (["ID", "absent.csv"], "", "No such file"),
         (["ID", "y.csv"], "0 1\n0.5 1\n", "never extrapolated"),
         (["ID", "y.csv"], "0 1 2\n1 1 2\n", "--column"),
+        (["ID", "y.csv"], "0 1\n1 2\nnew sort=up\n2 3\n3 4\n", "'new sort=up' breaks"),
+        (["ID", "y.csv"], "0 1\n1 2\n0.5 3\n2 4\n", "--lines FIRST LAST, or another"),
         (["ID", "y.csv"], "0 1\n1 inf\n", "infinite"),
         (["ID", "y.csv", "y.csv"], line(0, 0), "one file"),
         (["ID", "y.csv", "--set", "c=1"], line(0, 0), "no parameter 'c'"),

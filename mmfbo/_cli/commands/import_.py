@@ -17,8 +17,8 @@ from mmfbo._cli.config.reading import locate
 from mmfbo._cli.design_table import DesignTable, ExportedCurves
 from mmfbo._cli.ledger import as_told
 from mmfbo._cli.measurements import (
+    AS_FLAGS,
     add_reading_flags,
-    as_flags,
     one_file_serves,
     reading_flags,
     would_fail,
@@ -26,6 +26,7 @@ from mmfbo._cli.measurements import (
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
 from mmfbo._files.records import Row
+from mmfbo._files.spelling import spelt_as
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.curves import on_grid
 
@@ -94,10 +95,11 @@ def _read(
     """Return the table's evaluations, checked, and remarks on what was left out."""
     flags = reading_flags(args)
     try:
-        table = DesignTable(args.table, config, Options(**flags))
+        with spelt_as(AS_FLAGS):
+            table = DesignTable(args.table, config, Options(**flags))
         _require_one_source(table, config, args)
     except ValueError as error:
-        raise ValueError(f"{args.table}: {as_flags(str(error))}") from None
+        raise ValueError(f"{args.table}: {error}") from None
     rows = [row for row in table.rows if table.text(row, "status").lower() not in _LEFT_OUT]
     exported = None
     if args.curves:

@@ -22,8 +22,8 @@ from mmfbo._cli.ledger import (
     settle,
 )
 from mmfbo._cli.measurements import (
+    AS_FLAGS,
     add_reading_flags,
-    as_flags,
     one_file_serves,
     reading_flags,
     would_fail,
@@ -166,10 +166,9 @@ def _read_curves(args: argparse.Namespace, config: Config) -> dict[str, Told]:
     if len(files) != len(config.curves) or len(args.files) > len(files):
         wanted = " ".join(f"{name}=FILE" for name in config.curves)
         raise ValueError(f"give {wanted if len(config.curves) > 1 else 'one file'} after the id")
-    try:
-        return {
-            name: curve.read(locate(Path(), files[name]), partial=args.partial, **overrides)
-            for name, curve in config.curves.items()
-        }
-    except ValueError as error:
-        raise ValueError(as_flags(str(error))) from None
+    return {
+        name: curve.read(
+            locate(Path(), files[name]), partial=args.partial, spelling=AS_FLAGS, **overrides
+        )
+        for name, curve in config.curves.items()
+    }

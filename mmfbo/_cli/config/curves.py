@@ -13,11 +13,12 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_POINTS
 from mmfbo._cli.config.limits import Stated
-from mmfbo._cli.config.reading import READ_KEYS, load, locate, read_options
+from mmfbo._cli.config.reading import IN_TOML, READ_KEYS, load, locate, read_options
 from mmfbo._cli.config.table import Table, is_number
 from mmfbo._files.curve import Loaded
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.points import Values, require_cover, snap_ends
+from mmfbo._files.spelling import Spelling
 from mmfbo._problem import transforms
 from mmfbo._problem.limits import Limit
 
@@ -50,9 +51,12 @@ class Curve:
     unit: str
     log_grid: bool  # whether the grid is best drawn on a logarithmic axis
 
-    def read(self, path: Path, *, partial: bool = True, **overrides: Any) -> Told:
+    def read(
+        self, path: Path, *, partial: bool = True, spelling: Spelling = IN_TOML, **overrides: Any
+    ) -> Told:
         """Return a run's or a measurement's curve. Only a `partial` one may end early."""
-        loaded = load(path, {**self.options, **overrides}, self.grid, gaps=True, resample=False)
+        options = {**self.options, **overrides}
+        loaded = load(path, options, self.grid, gaps=True, resample=False, spelling=spelling)
         try:
             return self.accept(loaded, partial=partial)
         except ValueError as error:

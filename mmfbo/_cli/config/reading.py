@@ -10,8 +10,10 @@ from mmfbo._base.arrays import Array
 from mmfbo._cli.config.table import Table
 from mmfbo._files.curve import Loaded, load_curve
 from mmfbo._files.options import Options
+from mmfbo._files.spelling import Spelling, spelt_as
 
 READ_KEYS = ("column", "grid_column", "separator", "decimal", "encoding", "lines", "sort", "sheet")
+IN_TOML = Spelling(sort="sort=true", no_grid="grid_column=false", keep_gap="cover it with ignore=")
 
 
 def locate(folder: Path, name: str) -> Path:
@@ -45,11 +47,8 @@ def load(
     *,
     gaps: bool = False,
     resample: bool = True,
+    spelling: Spelling = IN_TOML,
 ) -> Loaded:
-    """Return what `load_curve` does, or its error with the options spelt as in TOML."""
-    try:
+    """Return what `load_curve` does. An error names the options in this `spelling`."""
+    with spelt_as(spelling):
         return load_curve(path, Options(**options, gaps=gaps), grid, resample=resample)
-    except ValueError as error:
-        text = str(error).replace("sort=True", "sort=true").replace("column=False", "column=false")
-        text = text.replace("pass gaps=True to keep it as a gap", "cover it with ignore=")
-        raise type(error)(text) from None
