@@ -133,25 +133,28 @@ class Explanation:
         table = self.table()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        facts = []
-        if (np.isfinite(self.ranges[:, 0]) & (self.ranges[:, 0] < self.ranges[:, 1])).any():
-            farther = "; * it may reach farther" if self.open_ends.any() else ""
-            facts.append(("range", f"{self.criterion}, the others adjusting{farther}"))
-        if self.spread is not None:
-            facts.append(("pass rate", _percent(self.pass_rate, self.pass_rate_interval)))
-        if self.centre is not None:
-            facts.append(
-                ("at centre", _percent(self.centre_pass_rate, self.centre_pass_rate_interval))
-            )
-        if self.nfev:
-            facts.append(("spent", f"{self.nfev} further evaluations"))
-        facts += [("note", remark) for remark in self.remarks]
+        facts = findings(self)
         lines += [""] * bool(facts)
         for key, text in facts:
             lines += textwrap.wrap(
                 text, 100, initial_indent=f"{key:<11}", subsequent_indent=" " * 11
             )
         return "\n".join(lines)
+
+
+def findings(told: Explanation) -> list[tuple[str, str]]:
+    """Return what is printed under the table, each with its heading."""
+    facts = []
+    if (np.isfinite(told.ranges[:, 0]) & (told.ranges[:, 0] < told.ranges[:, 1])).any():
+        farther = "; * it may reach farther" if told.open_ends.any() else ""
+        facts.append(("range", f"{told.criterion}, the others adjusting{farther}"))
+    if told.spread is not None:
+        facts.append(("pass rate", _percent(told.pass_rate, told.pass_rate_interval)))
+    if told.centre is not None:
+        facts.append(("at centre", _percent(told.centre_pass_rate, told.centre_pass_rate_interval)))
+    if told.nfev:
+        facts.append(("spent", f"{told.nfev} further evaluations"))
+    return facts + [("note", remark) for remark in told.remarks]
 
 
 def _percent(rate: float | None, interval: tuple[float, float] | None) -> str:

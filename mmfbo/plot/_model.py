@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from mmfbo._surrogate import Surrogate, parts_of
 from mmfbo.plot import _axes
 from mmfbo.plot._axes import BAD, BEST, STATED
 
 if TYPE_CHECKING:
     from mmfbo._explain import Explanation
-    from mmfbo._surrogate import Surrogate
 
 MOST_MARKERS = 1500
 MOST_LINES = 10  # as many as Matplotlib has colours
@@ -47,13 +47,12 @@ def leave_one_out(
     -------
     matplotlib.axes.Axes
     """
-    if not hasattr(model, "leave_one_out"):
+    if not isinstance(model, Surrogate):
         raise TypeError(
             f"model must be a Surrogate, such as optimizer.surrogate, not {type(model).__name__}"
         )
-    columns = np.intersect1d(
-        np.arange(model._target.size)[points or slice(None)], model._target.active
-    )
+    target = parts_of(model).target
+    columns = np.intersect1d(np.arange(target.size)[points or slice(None)], target.active)
     table = np.array([array[:, columns].ravel() for array in model.leave_one_out()])
     table = table[:, np.isfinite(table).all(axis=0)]
     paired = bool(table[0].imag.any())

@@ -21,7 +21,7 @@ def foreign_attributes(path):
 
 
 def test_no_driver_uses_a_private_attribute_of_the_optimizer_or_writes_past_the_ledger():
-    private = {name for name in dir(optimizer()) if name[0] == "_" and name[1] != "_"}
+    private = {name for name in dir(optimizer()) if is_private(name)}
     assert private and DRIVERS
     offences = [
         f"{path.name}:{node.lineno} {ast.unparse(node)}"
@@ -32,6 +32,25 @@ def test_no_driver_uses_a_private_attribute_of_the_optimizer_or_writes_past_the_
         or (node.attr == "pending" and isinstance(node.ctx, ast.Store))
     ]
     assert not offences
+
+
+def is_private(name):
+    return name[0] == "_" and name[1] != "_"
+
+
+def test_the_upper_layers_take_no_private_name_from_another_module():
+    folders = ("_cli", "_explain", "plot")
+    paths = [path for folder in folders for path in PACKAGE.glob(f"{folder}/**/*.py")]
+    # A named tuple's method, and argparse's only name for the type of its commands.
+    allowed = {"_replace", "_SubParsersAction"}
+    offences = []
+    for path in [*paths, PACKAGE / "gest.py", PACKAGE / "_minimize.py"]:
+        names = [node.attr for node in foreign_attributes(path)]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module != f"mmfbo.{path.parent.name}":
+                names += [alias.name for alias in node.names]
+        offences += [(path.name, n) for n in set(names) - allowed if len(n) > 1 and is_private(n)]
+    assert paths and not offences
 
 
 @pytest.mark.parametrize("by_id", [True, False])

@@ -15,7 +15,7 @@ from mmfbo._cli.arguments import Commands, campaign_command, count
 from mmfbo._cli.config import Config, stated_spread
 from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
 from mmfbo._cli.ledger import as_told, view
-from mmfbo._cli.render.text import gist
+from mmfbo._cli.render.text import gist, printable
 from mmfbo._cli.runner import Interrupted, Jobs
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome
@@ -71,7 +71,7 @@ def _explain(args: argparse.Namespace) -> int:
     config, optimizer = view(args.campaign)
     result, spread = optimizer.result(), (stated_spread(config) | dict(args.spread)) or None
     if math.isnan(result.fun):
-        raise ValueError(f"{args.campaign} has no answer to explain: {gist(result.message)}")
+        raise ValueError(f"{args.campaign} has no answer to explain: {printable(result.message)}")
     if args.budget is None:
         if args.workers or args.timeout is not None:
             raise ValueError("--workers and --timeout are for further evaluations; add --budget")

@@ -9,7 +9,7 @@ import sys
 from mmfbo._cli.arguments import Commands, campaign_command, count
 from mmfbo._cli.config import read_config
 from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
-from mmfbo._cli.render.text import gist, summary
+from mmfbo._cli.render.text import gist, keyed, summary
 from mmfbo._cli.runner import Interrupted, Jobs
 from mmfbo._optimizer import ledger_of
 from mmfbo._running.progress import Progress
@@ -85,5 +85,5 @@ def _run(args: argparse.Namespace) -> int:
     print(summary(config, optimizer))
     if loop.result.status is Status.NO_ANSWER:
         return 1
-    print(f"{'stopped':<15}{loop.result.message}")
+    print(keyed(("stopped", loop.result.message)))
     return 0

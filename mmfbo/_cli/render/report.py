@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from datetime import datetime
 from functools import partial
 
@@ -14,14 +13,12 @@ from mmfbo._cli.config import Config, stated_spread
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, table, tag
 from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_check
-from mmfbo._cli.render.text import gist, has_tolerance, summary
+from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
 
 _MOST_COLUMNS = 12  # With more parameters than this, a design folds into one cell.
 _NOTE_WIDTH = 80  # letters of a note that show before it is opened
-# Lines of `mmfbo status` that the headline or another section gives.
-_ELSEWHERE = ("best design", "specification", "failed", "last failures", "suspect", "pending")
 
 
 def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
@@ -45,11 +42,11 @@ def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
 
 def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
     met: bool | None = None
-    limited = any(result.limits.values())
+    campaign, limited = ledger_of(optimizer).campaign, any(result.limits.values())
     tolerances = result.tolerance[np.isfinite(result.tolerance)]
     banded = has_tolerance(config) if config else (tolerances != 1).any()
     if math.isnan(result.fun):
-        words = f"There is no answer yet: {gist(result.message)}."
+        words = f"There is no answer yet: {printable(result.message)}."
     elif limited or banded:
         met, what = result.met, "specification" if limited else "tolerance"
         words = f"The {what} is {'met' if met else 'not met'}"
@@ -58,22 +55,18 @@ def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Htm
         else:
             words += f", with a margin of {result.margin:+.3g} tolerances."
     elif config and config.goal is not None:
-        met = ledger_of(optimizer).campaign.meets(config.goal)
+        met = campaign.meets(config.goal)
         words = f"The goal is {'reached' if met else 'not reached'}."
     else:
         words = f"The best curve is within {math.sqrt(result.fun):.3g} of the target."
     kind = {None: "", True: " met", False: " unmet"}[met]
-    lines = map(_keyed, summary(config, optimizer).splitlines())
-    pairs = [(key, text) for key, text in lines if key and key not in _ELSEWHERE]
+    pairs = [("evaluations", tally(config, campaign, result))]
+    if not math.isnan(result.fun):
+        pairs += scores(config, result, margin=False)  # which the headline gives
+    pairs += outlook(config, campaign, result)
     if waiting := len(optimizer.pending):
         pairs.append(("pending", str(waiting)))
     return tag("section", tag("p", words, class_=f"verdict{kind}"), facts(pairs), id="verdict")
-
-
-def _keyed(line: str) -> tuple[str, str]:
-    """Return the two columns of a printed line."""
-    key, _, text = line.partition("  ")
-    return key, text.strip()
 
 
 def _best_design(config: Config | None, result: Result) -> Html:
@@ -105,11 +98,11 @@ def _subheading(result: Result, name: str) -> list[Html]:
 def _sensitivities(config: Config | None, result: Result) -> Html:
     from mmfbo import plot
     from mmfbo._explain import explain
+    from mmfbo._explain.explanation import findings
 
     told = explain(result, spread=stated_spread(config) or None, checkpoint=False)
     header, *rows = told.table()
-    findings = re.sub(r"\n +", " ", str(told).partition("\n\n")[2]).splitlines()
-    parts = [table(header, rows), facts(map(_keyed, findings))]
+    parts = [table(header, rows), facts(findings(told))]
     panels = [
         (
             f"How {name} changes with each parameter",
@@ -147,14 +140,14 @@ def _evaluations(config: Config | None, optimizer: Optimizer, result: Result) ->
     if not result.nfev and not len(pending):
         return section("Evaluations", tag("p", "None yet. Use mmfbo run, or ask and tell."))
     limited, wide = any(result.limits.values()), len(result.names) > _MOST_COLUMNS
-    scores = result.margins if limited else result.g
+    figures = result.margins if limited else result.g
     kinds = _kinds(result) + ["pending"] * len(pending)
     rows = []
     for i, x in enumerate([*result.X, *pending]):
         told = i < result.nfev
         note = (result.notes[i] if told else None) or ""
         design = [folded("design", describe(result.names, x))] if wide else map("{:.7g}".format, x)
-        score = f"{scores[i]:.4g}" if told and not math.isnan(scores[i]) else ""
+        score = f"{figures[i]:.4g}" if told and not math.isnan(figures[i]) else ""
         remark = folded(gist(note)[:_NOTE_WIDTH], note) if note.strip() else ""
         rows.append((str(i + 1) if told else "", design_id(x), kinds[i], score, *design, remark))
     names = [f"{name} ({units[name]})" if name in units else name for name in result.names]

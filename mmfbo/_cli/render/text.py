@@ -8,15 +8,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mmfbo._base.arrays import Mask
+from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._cli.config import Config
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
 from mmfbo._running.patience import default_patience, since_gain
+from mmfbo._status import Status
 
 _SHOWN_FAILURES = 3
+
+Fact = tuple[str, str]  # a heading, or "" under the one before, and its text
 
 
 def failures(result: Result) -> Mask:
@@ -34,26 +37,48 @@ def gist(note: str) -> str:
     first, *rest = [line.strip() for line in note.splitlines() if line.strip()] or [""]
     telling = [line for line in rest if re.search("error|fatal", line, re.IGNORECASE)] or rest
     text = f"{first}: {telling[-1][:160]}" if telling else first
+    return printable(text)
+
+
+def printable(text: str) -> str:
+    """Return text with a blank for each code that would move or colour a terminal's output."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def summary(config: Config | None, optimizer: Optimizer) -> str:
     """Return the state of a campaign, for people."""
     result, campaign = optimizer.result(), ledger_of(optimizer).campaign
-    lines = [("evaluations", _tally(config, campaign, result))]
-    if math.isnan(result.fun):
-        lines.append(("best design", f"none: {gist(result.message)}"))
+    lines = [("evaluations", tally(config, campaign, result))]
+    if result.status is Status.NO_ANSWER:
+        lines.append(("best design", f"none: {printable(result.message)}"))
     else:
-        lines += _answer(config, result)
+        lines += _best_design(config, result) + scores(config, result)
+    lines += outlook(config, campaign, result) + _loose_ends(result, optimizer.pending)
+    return "\n".join(map(keyed, lines))
+
+
+def keyed(fact: Fact) -> str:
+    """Return a fact as a line, with its text in the column that all of them share."""
+    key, text = fact
+    return f"{key:<15}{text}".rstrip()
+
+
+def outlook(config: Config | None, campaign: Campaign, result: Result) -> list[Fact]:
+    """Return whether the goal is reached, and whether the search is still gaining."""
+    lines = []
     if config and config.goal is not None:
         verdict = "reached" if campaign.meets(config.goal) else "not reached"
         lines.append(("goal", f"g <= {config.goal:g}, {verdict}"))
-    if not math.isnan(result.fun):
+    if result.status is not Status.NO_ANSWER:
         idle, patience = idleness(config, campaign)
         stalled = f"no gain that matters in the last {idle} evaluations"
         lines.append(("search", "still gaining" if idle < patience else stalled))
+    return lines
+
+
+def _loose_ends(result: Result, pending: Array) -> list[Fact]:
     failed = np.flatnonzero(failures(result))
-    lines += _under(
+    lines = _under(
         "last failures" if len(failed) > _SHOWN_FAILURES else "failed",
         (
             f"{design_id(result.X[row])}  {gist(result.notes[row] or '')}"
@@ -67,17 +92,16 @@ def summary(config: Config | None, optimizer: Optimizer) -> str:
             for row in np.flatnonzero(result.suspect)
         ),
     )
-    lines += _under(
-        "pending", (f"{design_id(x)}  {describe(result.names, x)}" for x in optimizer.pending)
-    )
-    return "\n".join(f"{key:<15}{text}".rstrip() for key, text in lines)
+    lines += _under("pending", (f"{design_id(x)}  {describe(result.names, x)}" for x in pending))
+    return lines
 
 
-def _under(heading: str, texts: Iterable[str]) -> list[tuple[str, str]]:
+def _under(heading: str, texts: Iterable[str]) -> list[Fact]:
     return [("" if i else heading, text) for i, text in enumerate(texts)]
 
 
-def _tally(config: Config | None, campaign: Campaign, result: Result) -> str:
+def tally(config: Config | None, campaign: Campaign, result: Result) -> str:
+    """Return the count of evaluations, with those of each kind that is not ordinary."""
     text = (
         f"{campaign.spent} of {config.budget}" if config and config.budget else f"{campaign.spent}"
     )
@@ -90,16 +114,21 @@ def _tally(config: Config | None, campaign: Campaign, result: Result) -> str:
     return text + "".join(f", {count} {kind}" for kind, count in counts.items() if count)
 
 
-def _answer(config: Config | None, result: Result) -> list[tuple[str, str]]:
+def _best_design(config: Config | None, result: Result) -> list[Fact]:
     width, units = max(map(len, result.names)), config.units if config else {}
     lines = [("best design", design_id(result.x))]
     for name, value in zip(result.names, result.x, strict=True):
         lines.append(("", f"{name:<{width}} = {value:.10g} {units.get(name, '')}"))
-    lines.append(("worst point", _worst_point(config, result)))
+    return lines
+
+
+def scores(config: Config | None, result: Result, *, margin: bool = True) -> list[Fact]:
+    """Return where the answer is worst, its g, and its `margin` if there are limits."""
+    lines = [("worst point", _worst_point(config, result))]
     verdict = "met" if result.met else "not met"
     if not result.met and result.margin >= 0:
         verdict += ", as the curve ends early or has a wide gap"
-    if any(result.limits.values()):
+    if margin and any(result.limits.values()):
         lines.append(("specification", f"{verdict}; margin {result.margin:+.3g} tolerances"))
     score = f"{result.fun:.6g}"
     if not math.isclose(result.estimate, result.fun, rel_tol=0.01, abs_tol=1e-20):
