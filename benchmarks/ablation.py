@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from mmfbo._methods.auto.descent import MINIMAX, SQUARES
 from scipy.stats import gmean
 
 from benchmarks import count
@@ -25,7 +26,6 @@ from mmfbo import Auto
 from mmfbo._base.arrays import Array
 from mmfbo._base.machine import cores, pool_size
 from mmfbo._methods.auto import local_step, models, moving, restarts, start, views
-from mmfbo._methods.auto.descent import MINIMAX, SQUARES
 from mmfbo._problem.loss import Loss
 from mmfbo.experiments._tables import markdown
 

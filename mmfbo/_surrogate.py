@@ -92,7 +92,7 @@ class Surrogate:
             raise ValueError("a surrogate needs at least one evaluation that did not fail")
         self = cls.__new__(cls)
         self._space, self._target = history.space, history.target
-        self._model = search.model(evidence._replace(U=evidence.U.copy()))
+        self._model = search.model(evidence)
         # Rows of the history never change once told, so this view is as good as a copy.
         self._told, self._rows = history.Y, history.rows.copy()
         if np.iscomplexobj(self._told) and not (

@@ -11,9 +11,10 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign import designs as _designs
-from mmfbo._campaign.history import History
+from mmfbo._campaign.history import UNASKED, History
 from mmfbo._campaign.matching import RECENT, match, notice_settings
-from mmfbo._methods.protocol import Answer, Evidence
+from mmfbo._methods.evidence import Request
+from mmfbo._methods.protocol import Answer
 from mmfbo._problem.curves import Curve
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
@@ -42,7 +43,9 @@ class Campaign:
         self.history = History(space, target)
         self.search = options.start(space, target.loss)
         self.rng = rng
-        self.pending: tuple[Array, ...] = ()
+        # The requests that await a curve, oldest first, and the id that the next one gets.
+        self.requests: tuple[Request, ...] = ()
+        self.next_id = 0
         # The user's first guesses, and those of them that were cancelled.
         self.guesses = np.empty((0, space.size)) if guesses is None else guesses
         self.declined: tuple[Array, ...] = ()
@@ -61,19 +64,24 @@ class Campaign:
         """The number of evaluations that count against a budget."""
         return self.history.spent
 
+    @property
+    def pending(self) -> list[Array]:
+        """The designs that have been asked for and not yet told, oldest first."""
+        return [request.x for request in self.requests]
+
     def mark(self, *, search: bool = True) -> tuple[Any, ...]:
         """Return what `rewind` needs to undo later steps; `search` if they may move the search."""
-        # A search replaces the values of its state and never changes one, so they need no copy.
-        memory = (self.rng.bit_generator.state, dict(self.search.state)) if search else None
-        own = self.pending, self.declined, self.plan, self.searched, self.revision
+        memory = (self.rng.bit_generator.state, self.search.mark()) if search else None
+        own = self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision
         return len(self.history), self.history.marks, own, memory
 
     def rewind(self, mark: tuple[Any, ...]) -> None:
         """Return to the state at `mark`."""
         count, marks, own, memory = mark
-        self.pending, self.declined, self.plan, self.searched, self.revision = own
+        self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision = own
         if memory is not None:
-            self.rng.bit_generator.state, self.search.state = memory
+            self.rng.bit_generator.state = memory[0]
+            self.search.rewind(memory[1])
         self.history.truncate(count)
         self.history.set_marks(marks)
 
@@ -87,13 +95,14 @@ class Campaign:
         designs: list[Array] = []
         while len(designs) < count and (x := self._next()) is not None:
             designs.append(x)
-            self.pending += (x,)
+            self.requests += (Request(self.next_id, x),)
+            self.next_id += 1
         if designs:
             return designs
-        if self.pending or any(self.space.place(x)[1] for x in self.history.X):
+        if self.requests or any(self.space.place(x)[1] for x in self.history.X):
             raise SpaceExhausted(
                 "the design space is exhausted: every feasible design has been evaluated"
-                + (" or is pending" if self.pending else "")
+                + (" or is pending" if self.requests else "")
             )
         raise ValueError(
             "no design within the bounds was found that meets the constraints; check that they "
@@ -108,15 +117,14 @@ class Campaign:
         `asked` is the design that a single evaluation answers, where the caller knows it.
         """
         # More rows than were asked for are earlier data, whose round values answer nothing.
-        settings = len(Y) <= len(self.pending)
+        settings = len(Y) <= len(self.requests)
         for row, y in enumerate(Y):
             if asked is None:
                 index, x = match(self.space, self.pending, X[row], settings=settings)
             else:
                 index, x = self._place_in_pending(asked), self.space.tidy(X[row])
-            self.history.append(x, y, notes[row], None if index is None else self.pending[index])
-            if index is not None:
-                self._release(index)
+            request, design = (UNASKED, None) if index is None else self._release(index)
+            self.history.append(x, y, notes[row], design, request)
         if (answered := self.history.asked) and len(self.history) - 1 in answered:
             rows = list(itertools.islice(reversed(answered), RECENT))[::-1]
             notice_settings(self.space, np.array([answered[r] for r in rows]), self.history.X[rows])
@@ -124,10 +132,9 @@ class Campaign:
     def cancel(self, X: Array) -> None:
         """Release pending designs without an evaluation."""
         for x in X:
-            index = self._place_in_pending(x)
-            if (self.guesses == self.pending[index]).all(axis=1).any():
-                self.declined += (self.pending[index],)
-            self._release(index)
+            design = self._release(self._place_in_pending(x)).x
+            if (self.guesses == design).all(axis=1).any():
+                self.declined += (design,)
 
     def withdraw(self, indices: Sequence[int]) -> None:
         """Mark evaluations as wrong, and go on as if they had not been told."""
@@ -144,7 +151,7 @@ class Campaign:
         self.withdraw([index])
         if index in history.marks.for_explain:
             self.mark_for_explain(1)
-        history.append(history.X[index].copy(), y, note, history.asked.get(index))
+        history.append(*history.told(index)._replace(y=y, note=note))
 
     def mark_for_explain(self, count: int) -> None:
         """Keep the next `count` evaluations out of the budget of the search."""
@@ -160,17 +167,17 @@ class Campaign:
     def _place_in_pending(self, x: Array) -> int:
         index, _ = match(self.space, self.pending, x)
         if index is None:
-            why = (
-                "was already told" if (x + 0.0).tobytes() in self.history.seen else "is not pending"
-            )
+            why = "was already told" if self.history.is_done(x.copy()) else "is not pending"
             raise ValueError(
-                f"the design {x.tolist()} {why}; `pending` lists the {len(self.pending)} that "
+                f"the design {x.tolist()} {why}; `pending` lists the {len(self.requests)} that "
                 "are waiting for a curve"
             )
         return index
 
-    def _release(self, index: int) -> None:
-        self.pending = self.pending[:index] + self.pending[index + 1 :]
+    def _release(self, index: int) -> Request:
+        requests = self.requests
+        self.requests = requests[:index] + requests[index + 1 :]
+        return requests[index]
 
     def is_pending(self, x: Array) -> bool:
         """Return whether exactly this design has been asked for and not told."""
@@ -199,7 +206,7 @@ class Campaign:
         return bool((answer.estimate if answer.noisy else g[answer.row]) <= goal)
 
     def _is_new(self, x: Array) -> bool:
-        if self.history.is_done(x) or (self.pending and self.is_pending(x)):
+        if self.history.is_done(x) or (self.requests and self.is_pending(x)):
             return False
         if not self.space.pinned:
             return True
@@ -211,23 +218,18 @@ class Campaign:
         for x in self.guesses if len(self.guesses) else ():
             if self._is_new(x) and not any((x == other).all() for other in self.declined):
                 return x.copy()
-        lacking = self.n_init - len(history) + len(history.marks.withdrawn) - len(self.pending)
+        lacking = self.n_init - len(history) + len(history.marks.withdrawn) - len(self.requests)
         if lacking > 0:
             if not space.constrained and self._is_new(x := self._starting_design(lacking)):
                 return x
         else:
             self.searched = len(history)
-            u = self.search.propose(self._evidence(), self.rng)
-            # Two points of the cube can be one design in the user's units.
-            if u is not None and self._is_new(x := space.from_unit(u)) and self._is_valid(x):
+            x = self.search.propose(history.evidence(self.requests, self.next_id), self.rng)
+            if x is not None and self._is_new(x) and self._is_valid(x):
                 return x
-        evidence = self._evidence()
+        evidence = history.evidence(self.requests)
         taken = np.vstack([evidence.U, evidence.failed, evidence.pending])
         return _designs.unseen(space, taken, self._is_new, self.rng)
-
-    def _evidence(self) -> Evidence:
-        pending = self.space.to_unit(np.array(self.pending)) if self.pending else None
-        return self.history.evidence(pending)
 
     def _is_valid(self, x: Array) -> bool:
         constraints = self.space.constraints

@@ -14,9 +14,10 @@ from mmfbo._base.version import __version__
 from mmfbo._campaign import statement
 from mmfbo._campaign import store as _store
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._campaign.history import History, Marks
+from mmfbo._campaign.history import UNASKED, History, Marks
 from mmfbo._campaign.store import Row, Store
 from mmfbo._methods import restore
+from mmfbo._methods.evidence import Request
 from mmfbo._methods.protocol import Search
 from mmfbo._problem.constraints import from_rows, split
 from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
@@ -146,7 +147,11 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
         "withdrawn": sorted(history.marks.withdrawn),
         "for_explain": sorted(history.marks.for_explain),
         "infeasible": history.ineligible() if campaign.space.nonlinear_count else [],
-        "pending": [x.tolist() for x in campaign.pending],
+        "pending": [request.x.tolist() for request in campaign.requests],
+        "pending_ids": [request.id for request in campaign.requests],
+        "next_id": campaign.next_id,
+        # The method has already heard which requests the earlier evaluations answered.
+        "answers": history.answers[campaign.searched :],
         "x0": campaign.guesses.tolist(),
         "declined": [x.tolist() for x in campaign.declined],
         "without_grid": [name for name, c in campaign.target.curves.items() if not c.grid_given],
@@ -200,13 +205,16 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     if marks.withdrawn != history.marks.withdrawn:
         campaign.restart_search()
     history.set_marks(marks)
+    answers = dict(enumerate(state.get("answers", ()), state.get("searched", 0)))
     for row in store.evaluations(len(history), state["evaluations"]):
         if len(row.x) != space.size or (row.y is not None and len(row.y) != target.size):
             raise _store.damaged(store.path, f"evaluation {len(history)} has the wrong length")
         curve = _as_curve(row, target, f"evaluation {len(history)} in {store.path}")
-        history.append(row.x, curve, row.note, row.asked)
+        history.append(row.x, curve, row.note, row.asked, answers.get(len(history), UNASKED))
     pending = [np.array(x, dtype=float) for x in state["pending"]]
-    campaign.pending = tuple(x for x in pending if space.place(x)[1])
+    requests = map(Request, state.get("pending_ids", range(len(pending))), pending)
+    campaign.requests = tuple(request for request in requests if space.place(request.x)[1])
+    campaign.next_id = state.get("next_id", len(pending))
     campaign.declined = tuple(np.array(x, dtype=float) for x in state.get("declined", ()))
     campaign.rng.bit_generator.state = state["rng"]
     campaign.revision = state["revision"]
@@ -223,5 +231,5 @@ def _adopt_search(search: Search, saved: Any, version: Any) -> None:
     if version == search.version and isinstance(saved, dict) and saved.keys() >= own.keys():
         try:
             search.state = saved
-        except (LookupError, TypeError, ValueError, AttributeError):
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
             search.state = own

@@ -8,11 +8,15 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._base.axis import Axis
-from mmfbo._campaign.divergence import extent
 from mmfbo._problem.loss import IDENTITY, Loss
 
 # A gap is wide if it has more than two points and more than this share of its curve.
 _WIDE = 0.05
+
+
+def extent(residuals: Array) -> float:
+    """Return the largest magnitude among residuals, leaving out NaN; 0 if there is none."""
+    return float(np.fmax.reduce(np.abs(residuals), axis=None, initial=0.0))
 
 
 def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float]:

@@ -50,7 +50,7 @@ class Ledger:
 
         def step() -> list[Array]:
             # Within the transaction, or two processes could each take the last of the budget.
-            done, waiting = campaign.spent, len(campaign.pending)
+            done, waiting = campaign.spent, len(campaign.requests)
             room = count if budget is None else min(count, budget - done - waiting)
             if room < 1:
                 raise BudgetTaken(

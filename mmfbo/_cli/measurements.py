@@ -13,6 +13,7 @@ from mmfbo._cli.config import Config
 from mmfbo._cli.config.reading import READ_KEYS
 from mmfbo._files.columns import Typed
 from mmfbo._files.spelling import Spelling
+from mmfbo._problem.curves import on_grid
 from mmfbo._problem.target import Target
 
 _WHOLE = "-?[0-9]{1,9}"
@@ -82,4 +83,4 @@ def would_fail(target: Target, y: Any) -> bool:
     residual = target.residual(curve)
     missing = np.isnan(residual[: len(target.active)])
     parts = np.split(missing, target.axis.starts[1:-1])
-    return target.has_failed(curve, residual) or any(part.all() for part in parts)
+    return target.loss.has_failed(on_grid(curve)) or any(part.all() for part in parts)

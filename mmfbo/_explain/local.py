@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._gp.basis import learned_basis
-from mmfbo._gp.fit import KERNELS, SHARED_WEIGHT
+from mmfbo._gp.fit import KERNELS, SHARED_FIT
 from mmfbo._kernels import native
 
 KIND = KERNELS["squared_exponential"]
@@ -73,7 +73,7 @@ class LocalModel:
         self.scores, self.functions = expansion.scores, expansion.functions
         fitted = np.ascontiguousarray(self.scores[:, :MOST_FITTED_MODES])
         weight = np.sqrt(energy[:MOST_FITTED_MODES])
-        weight *= SHARED_WEIGHT / (weight.sum() or 1.0)
+        weight *= SHARED_FIT["samples"] / (weight.sum() or 1.0)
 
         # Curves often bend along a few mixtures of the parameters, and hardly at all across them.
         # So length scales along the slopes' principal axes compete with those along the cube's.

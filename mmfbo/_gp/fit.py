@@ -20,10 +20,11 @@ KERNELS = {"matern52": 0, "matern32": 1, "squared_exponential": 2}
 Hyper = Array
 NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
-SHORTEST, LONGEST = 4.0, 5.0  # how far a log length scale may lie under and over its prior's centre
-SHARED_WEIGHT = 4.0  # Together, modes that share a kernel count as this many independent samples.
-PRECISIONS = (3.0, 2.5)  # of the prior on the mean log length scale, and on each about that mean
-WEAK_PRECISIONS = (1.0, 1.5)  # the same for a mode on its own, which is one sample
+# Modes that share a kernel count together as so many independent `samples`. `common` and `each` are
+# the precisions of the prior on the mean log length scale, and on each about that mean. One may lie
+# so far `below` and `above` the prior's centre. A step of the fit must `gain` so much to go on.
+SHARED_FIT = {"samples": 4.0, "common": 3.0, "each": 2.5, "below": 4.0, "above": 5.0, "gain": 0.05}
+WEAK_PRECISIONS = (1.0, 1.5)  # the same two precisions for a mode on its own, which is one sample
 
 
 class Covariance(NamedTuple):
@@ -88,10 +89,7 @@ def fit_shared(
     log-normal prior about the length ``exp(centre)`` steadies small samples.
     """
     theta, (kind, bias, nugget) = start.copy(), covariance
-    native.fit_lengths(
-        kind, bias, U, A, nugget, energy, SHARED_WEIGHT, (centre, *PRECISIONS),
-        SHORTEST, LONGEST, theta, evaluations, 0.05,
-    )  # fmt: skip
+    native.fit_lengths(kind, bias, U, A, nugget, energy, SHARED_FIT, centre, theta, evaluations)
     return theta
 
 

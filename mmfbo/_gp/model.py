@@ -106,14 +106,6 @@ class Model:
         native.acquisition(self.posterior, V, kappa, values, blend)
         return values
 
-    def descend(
-        self, V: Array, kappa: float, box: Array, evaluations: int, gain: float, blend: float = 0.0
-    ) -> tuple[Array, Array]:
-        """Minimise α from each start within the (2, d) box; return the designs and their α."""
-        V, values = V.copy(), np.empty(len(V))
-        native.descend_acquisition(self.posterior, V, kappa, box, evaluations, gain, values, blend)
-        return V, values
-
     def factors(self) -> tuple[Array, Array, Array]:
         """Return L⁻¹ (G, n, n), K⁻¹a (M, n) and the modes' prior variances (M,)."""
         n, M = self.expansion.scores.shape
@@ -126,13 +118,6 @@ class Model:
         inverse, alpha, variance = self.factors()
         precision = np.einsum("gij,gij->gj", inverse, inverse)
         return self.expansion.scores - (alpha / precision).T, (variance[:, None] / precision).T
-
-    def above(self, floor: float) -> Model:
-        """Return the model with its terms measured from `floor`, under which α is flat."""
-        if self.terms is None or not floor:
-            return self
-        terms = self.terms.above(floor)
-        return Model(self.U, self.expansion, self.weights, self.covariance, self.hyper, terms)
 
     def believing(self, V: Array) -> Model:
         """Return the model as if designs V had been evaluated and had matched its mean."""

@@ -12,9 +12,10 @@ from mmfbo._base.arrays import Array, Mask
 from mmfbo._gp.basis import Mercer, mercer_basis
 from mmfbo._gp.fit import KERNELS
 from mmfbo._gp.model import Model
-from mmfbo._methods.candidates import Screen, incumbent, lowest_acquisition, scatter
+from mmfbo._methods.candidates import gate, scatter
+from mmfbo._methods.evidence import Evidence
 from mmfbo._methods.options import check_choice, check_count, check_number
-from mmfbo._methods.protocol import Answer, Domain, Evidence
+from mmfbo._methods.protocol import Answer, Domain
 from mmfbo._problem.loss import Loss
 
 SOBOL_POOL = 256
@@ -103,6 +104,13 @@ class PaperSearch:
         # The counts of evaluations at the last progress, and at that or the last boost of κ.
         self.state.update(gained=0, since=0)
 
+    def mark(self) -> dict[str, Any]:
+        # A step replaces the values of the state and never changes one, so they need no copy.
+        return dict(self.state)
+
+    def rewind(self, mark: dict[str, Any]) -> None:
+        self.state = dict(mark)
+
     @cached_property
     def basis(self) -> Mercer:
         options = self.options
@@ -137,7 +145,8 @@ class PaperSearch:
     def next_kappa(self, evidence: Evidence) -> float:
         """Advance the schedule: large at first, then smaller, and raised when progress stops."""
         options, state = self.options, self.state
-        best, told = float(evidence.g[incumbent(evidence)]), len(evidence.g) + len(evidence.failed)
+        best = float(evidence.g[evidence.incumbent(evidence.eligible)])
+        told = len(evidence.g) + len(evidence.failed)
         if state["best"] is None or best < PROGRESS * state["best"]:
             state.update(best=best, gained=told, since=told)
         state["step"] += 1
@@ -171,15 +180,14 @@ class PaperSearch:
         if len(evidence.pending):
             # With little weight on exploration, a batch would pile up on one design.
             model, kappa = model.believing(evidence.pending), max(kappa, options.kappa)
-        near = scatter(domain, evidence.U[incumbent(evidence)], LOCAL_WIDTHS, rng)
+        near = scatter(domain, evidence.U[evidence.incumbent(evidence.eligible)], LOCAL_WIDTHS, rng)
         pool = np.concatenate([(sobol_pool(domain.d) + rng.random(domain.d)) % 1, near])
         for gaps in self.gaps(evidence, kappa):
-            screen = Screen(domain, evidence, *gaps)
-            u = lowest_acquisition(
-                model, kappa, pool, screen, rng, starts=6, evaluations=40, gain=1e-4
+            u = gate(domain, evidence, rng, *gaps).lowest_acquisition(
+                model.posterior, pool, kappa, starts=6, evaluations=40, gain=1e-4
             )
             if u is not None:
-                return u
+                return domain.from_unit(u)
         return None
 
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
@@ -187,5 +195,5 @@ class PaperSearch:
         row = int(np.where(allowed, worst, np.inf).argmin())
         if self.loss.terms is not None:
             # Clipping puts kinks in the residual that the basis rounds off, and hides the margin.
-            row = incumbent(evidence._replace(eligible=allowed))
+            row = evidence.incumbent(allowed)
         return Answer(row, float(worst[row]), noisy=False)

@@ -1,39 +1,15 @@
-"""What passes between the optimiser, which owns the history, and a method, which searches.
-
-Sizes: ``n`` usable evaluations, ``d`` free parameters, ``T`` grid points that count, ``M`` modes.
-On this side of the door a design ``u`` lives in the unit cube, and a curve is a residual, which
-the `Loss` scores.
-"""
+"""What passes between the optimiser, which owns the history, and a method, which searches."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from mmfbo._base.arrays import Array, Indices, Mask
+from mmfbo._base.arrays import Array, Mask
 from mmfbo._gp.model import Model
-from mmfbo._problem.loss import squared
-
-
-class Evidence(NamedTuple):
-    """The history as a method sees it, in the order told. Methods never write to it.
-
-    Arrays are C-contiguous and finite. Failed and diverged evaluations appear in `failed` alone.
-    """
-
-    U: Array  # (n, d); outside the cube for a design told from outside the bounds
-    R: Array  # (n, channels), gaps filled
-    score: Array  # (n,) each residual's worst deviation
-    binding: Indices  # (n,) the point where it lies
-    eligible: Mask  # (n,) within the bounds and constraints
-    failed: Array  # (k, d) where the simulator failed or diverged
-    pending: Array  # (p, d) asked for and not yet told
-
-    @property
-    def g(self) -> Array:
-        """(n,) the squared scores."""
-        return squared(self.score)
+from mmfbo._methods.evidence import Evidence
 
 
 class Domain(Protocol):
@@ -64,11 +40,8 @@ class Domain(Protocol):
         At a bound, and for a parameter that takes any value, it is u's own.
         """
 
-    def magnitude(self, u: Array) -> Array:
-        """Return (d,) the size of u's own values, |x|, as distances in the cube.
-
-        It is infinite where it says nothing of the parameter's scale: at 0, or on a log scale.
-        """
+    def from_unit(self, U: Array) -> Array:
+        """Return designs in the user's units, at allowed values."""
 
     def feasible(self, U: Array) -> Mask:
         """Return (k,) whether each snapped design meets every constraint."""
@@ -98,13 +71,18 @@ class Search(Protocol):
     """Of the layout and meaning of `state`. A saved state of another version is not used."""
 
     state: dict[str, Any]
-    """All that `propose` remembers, as JSON values. Assign it to resume bit for bit.
+    """All that `propose` remembers, as JSON values. Assign it to resume bit for bit."""
 
-    A search replaces the lists in it and never changes them, so a state that was read stays valid.
-    """
+    @property
+    def mark(self) -> Callable[[], Any]:
+        """A function that returns a copy of the state, more cheaply than `state` does."""
+
+    @property
+    def rewind(self) -> Callable[[Any], None]:
+        """A function that takes the state back to such a copy."""
 
     def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
-        """Return a (d,) snapped, feasible design that is new and not pending, or None.
+        """Return a feasible design in the user's units that is new and not pending, or None.
 
         The evidence may be empty. After None, the caller chooses a design away from all others.
         """

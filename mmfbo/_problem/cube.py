@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.checks import real_array, require_finite
+from mmfbo._kernels import native
 from mmfbo._problem.labels import designs_by_name
 from mmfbo._problem.parameters import Integer, levels_of, read_bounds
 
@@ -64,8 +66,14 @@ class Cube:
             values = np.log(levels.widest()) if axis in self._logs else levels.widest()
             self.spacing[axis] = np.diff(values).max() / self.span[axis]
         self._discrete = np.flatnonzero(self.spacing)
-        plain = not (self.levels or len(self._logs) or len(self.fixed))
-        self._lines = np.column_stack([self._low, self._high, self.span]).tolist() if plain else []
+
+    @functools.cached_property
+    def packed(self) -> Array:
+        """The cube as the compiled core reads it."""
+        return native.pack_cube(
+            self.low, self.high, self.free, self.log[self.free], self.origin, self.span,
+            self.spacing,
+        )  # fmt: skip
 
     def _warp(self, V: Array) -> Array:
         if len(self._logs):
@@ -97,14 +105,6 @@ class Cube:
 
     def from_unit(self, U: Array, *, whole: bool = True) -> Array:
         """Return (k, size) designs within the bounds, at allowed values only if `whole`."""
-        if self._lines and U.ndim == 1:
-            # Every step passes here with one design, for which NumPy's calls cost more than this.
-            return np.array(
-                [
-                    (high if u >= 1.0 else min(max(low + u * span, low), high)) + 0.0
-                    for u, (low, high, span) in zip(U.tolist(), self._lines, strict=True)
-                ]
-            )
         V = self._values(U, whole=whole)
         if not len(self.fixed):
             return V
@@ -194,8 +194,3 @@ class Cube:
         for axis, levels in self._listed.items():
             beside[:, axis] = levels.at(levels.rank(values[axis]) + sides)
         return np.where(self.spacing > 0, self._unit(np.clip(beside, self._low, self._high)), u)
-
-    def magnitude(self, u: Array) -> Array:
-        """Return (d,) |x| as distances in the cube; infinite at 0 and on a log scale."""
-        size = np.abs(self._values(u) / self.span)
-        return np.where((size > 0) & ~self.log[self.free], size, np.inf)

@@ -17,14 +17,11 @@ from mmfbo._base.arrays import Array, Indices
 from mmfbo._problem import transforms
 from mmfbo._problem.curves import Response
 from mmfbo._problem.limits import Limit
-from mmfbo._problem.loss import IDENTITY, Loss
+from mmfbo._problem.loss import IDENTITY, ROUNDING, Loss
 from mmfbo._problem.wanted import Wanted
 
 # A plain target on so few points may have been meant as the corners of a mask.
 _FEW_POINTS = 10
-
-# In tolerances. Scaling and transforming a value that lies on a limit may move it this far.
-ROUNDING = 1e-12
 
 
 class Samples(NamedTuple):

@@ -11,17 +11,20 @@ limit that has one side. A curve's score is its worst deviation, and g = max(0, 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._base.axis import Axis
+from mmfbo._kernels import native
+from mmfbo._problem.curves import Response
 
 IDENTITY, MAGNITUDE, POWER, DECIBELS = range(4)
 # Keeps an exact null finite in decibels, 300 dB under the residual's unit.
 LEAST_POWER = 1e-30
+# In tolerances. Scaling and transforming a value that lies on a limit may move it this far.
+ROUNDING = 1e-12
 _OF_POWER: dict[int, Callable[[Array], Array]] = {
     MAGNITUDE: np.sqrt,
     POWER: lambda power: power,
@@ -51,34 +54,75 @@ class Terms(NamedTuple):
         return self._replace(intercept=self.intercept - floor)
 
 
-class Loss:
-    """Scores residuals. Without `terms` the target is *plain*: the deviation is |residual|.
+class Scaling(NamedTuple):
+    """How a curve y of `size` points becomes its residual, ``(y[active] - centre) / unit``."""
 
-    `target` is a plain target in tolerances, (T,): adding it to a residual gives the curve's shape.
+    size: int
+    active: Indices  # (T,)
+    centre: Response  # (T,)
+    unit: Array  # (T,)
+
+
+class Loss:
+    """Scores curves. Without `terms` the target is *plain*: the deviation is |residual|.
+
+    It is the Python face of loss/loss.pxi, which reads `packed`. `limited` says that some curve is
+    under limits. `scale` is a residual that is unremarkable: the target's range, in tolerances.
     """
 
-    def __init__(self, axis: Axis, terms: Terms | None = None, target: Array | None = None) -> None:
-        self.axis, self.terms, self.target = axis, terms, target
+    def __init__(self, axis: Axis, scaling: Scaling, terms: Terms | None, *, limited: bool) -> None:
+        self.axis, self.terms, self.limited = axis, terms, limited
         self.points = len(axis.weights)
         self.paired = terms is not None and bool(terms.transform.any())
         self.channels = self.points * (1 + self.paired)
         if terms is not None:
             self._first_terms = terms.first
             self._transforms = np.unique(terms.transform)
+        size, active, centre, unit = scaling
+        centre = np.concatenate([centre.real, centre.imag]) if self.paired else centre.real
+        # Any point can be the worst, however little of the span it covers.
+        weights = axis.weights if axis.chosen else np.full(self.points, 1 / self.points)
+        self.packed, self.scale = native.pack_loss(
+            size, active, axis.starts, centre, unit, weights, terms, self._matches(), limited,
+            ROUNDING,
+        )  # fmt: skip
 
-    @cached_property
-    def matches(self) -> bool:
-        """Whether every point has a value to match, at which its deviation is 0 and least."""
+    def _matches(self) -> bool:
+        """Return whether every point has a value to match, where its deviation is 0 and least."""
         if self.terms is None:
             return True
         transform, point, slope, intercept = self.terms
         counts, first = np.bincount(point), self._first_terms
         second = np.minimum(first + 1, len(point) - 1)
-        zeros = -intercept / slope
-        apart = np.abs((zeros[first] - zeros[second]) * slope[first])
-        two_sided = (counts == 2) & (slope[first] * slope[second] < 0) & (apart < 1e-6)
+        with np.errstate(all="ignore"):
+            zeros = -intercept / slope
+            apart = np.abs((zeros[first] - zeros[second]) * slope[first])
+            two_sided = (counts == 2) & (slope[first] * slope[second] < 0) & (apart < 1e-6)
         distance = (counts == 1) & (transform == MAGNITUDE) & (intercept[first] == 0)
         return bool((two_sided | distance).all())
+
+    def residual(self, y: Response) -> Array:
+        """Return the (channels,) residual of a curve on the grid, with NaN at its gaps."""
+        residual = np.empty(self.channels)
+        native.residual(self.packed, _as_pairs(y), residual)
+        return residual
+
+    def has_failed(self, y: Response) -> bool:
+        """Return whether a curve on the grid has no point that counts, or an infinity that does."""
+        return native.residual(self.packed, _as_pairs(y), np.empty(self.channels))
+
+    def deviations(self, R: Array) -> Array:
+        """Return (..., T) the deviation at each point of residuals (..., channels)."""
+        out = np.empty((*R.shape[:-1], self.points))
+        rows = np.ascontiguousarray(R).reshape(-1, self.channels)
+        native.deviations(self.packed, rows, out.reshape(-1, self.points))
+        return out
+
+    def score(self, residual: Array) -> tuple[float, int]:
+        """Return one residual's worst deviation and its point; NaN if it has a gap."""
+        deviations = self.deviations(residual)
+        point = int(deviations.argmax())
+        return float(deviations[point]), point
 
     def transformed(self, R: Array) -> Array:
         """Return z (..., T) of residuals (..., channels). NaN stays NaN."""
@@ -101,18 +145,6 @@ class Loss:
         with np.errstate(over="ignore"):
             return slope * self.transformed(R).take(point, axis=-1) + intercept
 
-    def deviations(self, R: Array) -> Array:
-        """Return (..., T) the deviation at each point of residuals (..., channels)."""
-        if self.terms is None:
-            return np.abs(R)
-        return np.maximum.reduceat(self.term_values(R), self._first_terms, axis=-1)
-
-    def score(self, residual: Array) -> tuple[float, int]:
-        """Return one residual's worst deviation and its point; NaN if it has a gap."""
-        deviations = self.deviations(residual)
-        point = int(deviations.argmax())
-        return float(deviations[point]), point
-
     def signed(self, R: Array) -> Array:
         """Return (..., T) the deviations clipped at 0, and negative where a lower limit binds.
 
@@ -125,19 +157,9 @@ class Loss:
         below = np.maximum.reduceat(values * ~upper, self._first_terms, axis=-1)
         return np.ascontiguousarray(np.where(above >= below, above, -below))
 
-    def columns(self, points: Indices) -> Indices:
-        """Return the channels that hold these points."""
-        return np.concatenate([points, points + self.points]) if self.paired else points
 
-    def terms_at(self, points: Indices) -> Terms | None:
-        """Return the terms for residuals that hold only the `columns` of ascending `points`."""
-        if self.terms is None:
-            return None
-        transform, point, slope, intercept = self.terms
-        place = np.full(self.points, -1, np.intp)
-        place[points] = np.arange(len(points))
-        kept = place[point] >= 0
-        return Terms(transform[points], place[point[kept]], slope[kept], intercept[kept])
+def _as_pairs(y: Response) -> Array:
+    return np.ascontiguousarray(y).view(np.float64)
 
 
 def squared(score: Array | float) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -27,7 +25,7 @@ from mmfbo._problem.curves import (
 )
 from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
-from mmfbo._problem.loss import IDENTITY, Loss, Terms
+from mmfbo._problem.loss import Loss, Scaling, Terms
 from mmfbo._problem.wanted import Wanted, limits_in
 
 UNNAMED = "curve"
@@ -80,15 +78,9 @@ class Target:
         self.may_be_complex = any(part.may_be_complex for part in parts)
         scalings = zip(*(part.scaling() for part in parts), strict=True)
         self.centre, self.unit = map(np.concatenate, scalings)
-        terms = self._terms()
-        with np.errstate(over="ignore"):
-            plain = self.centre / self.unit if terms is None else None
-        self.loss = Loss(self.axis, terms, plain)
-
-        self._pick = slice(None) if len(self.active) == self.size else self.active
-        self._scaled = bool((self.unit != 1).any())
-        # Then a residual is a difference, which cannot overflow.
-        self._bare = terms is None and not self._scaled and np.abs(self.centre).max() < 1e290
+        scaling = Scaling(self.size, self.active, self.centre, self.unit)
+        limited = any(part.limits for part in parts)
+        self.loss = Loss(self.axis, scaling, self._terms(), limited=limited)
 
     def statement(self) -> dict[str, Any]:
         """Return the arguments that make this target again."""
@@ -180,41 +172,12 @@ class Target:
 
     def residual(self, y: Curve) -> Array:
         """Return the (channels,) residual of one checked curve, with NaN at its gaps."""
-        if self._bare:
-            return on_grid(y)[self._pick] - self.centre
-        with np.errstate(over="ignore", invalid="ignore"):
-            difference = on_grid(y)[self._pick] - self.centre
-            residual = difference.real
-            if self._scaled:
-                residual = residual / self.unit
-            if self.loss.terms is None:
-                return np.ascontiguousarray(residual)
-            if self.loss.paired:
-                residual = np.concatenate([residual, difference.imag / self.unit])
-            residual = np.ascontiguousarray(residual)
-            if not math.isfinite(np.add.reduce(residual)):
-                parts = residual.reshape(-1, self.loss.points)
-                parts[0] = self._without_safe_infinities(parts[0])
-                if self.loss.paired:
-                    parts[:, np.isnan(difference) & ~np.isinf(difference)] = np.nan
+        residual = self.loss.residual(on_grid(y))
         for name, (t, values) in y.own.items() if isinstance(y, Sampled) else ():
             if self.curves[name].limits:
                 first = int(self.active.searchsorted(self.segments[name].start))
                 excursions.carry(self.loss, residual, self.curves[name], first, t, values)
         return residual
-
-    def _without_safe_infinities(self, residual: Array) -> Array:
-        """Bring in an infinity on a side with no limit, such as a null given in decibels."""
-        infinite = np.isinf(residual)
-        if not infinite.any() or infinite.all():
-            return residual
-        assert self.loss.terms is not None
-        safe = np.where(residual > 0, self.upper[self._pick], self.lower[self._pick]) == residual
-        safe &= infinite & (self.loss.terms.transform == IDENTITY)
-        finite = residual[np.isfinite(residual)]
-        return np.where(
-            safe, np.clip(residual, finite.min(initial=-1.0), finite.max(initial=1.0)), residual
-        )
 
     def transformed(self, Y: Response) -> Response:
         """Return a copy of (..., size) curves after their transforms."""
@@ -224,23 +187,6 @@ class Target:
         ]
         joined = np.concatenate(parts, axis=-1)
         return joined.astype(complex) if np.iscomplexobj(self.values) else joined.real.copy()
-
-    def has_failed(self, y: Curve, residual: Array) -> bool:
-        """Return whether a curve has no point that counts, or an infinity that does."""
-        points = self.loss.points
-        infinite = ~np.isfinite(residual).reshape(-1, points).all(axis=0)
-        return bool(np.isnan(residual).all() or np.isinf(on_grid(y)[self._pick][infinite]).any())
-
-    @functools.cached_property
-    def scale(self) -> float:
-        """A residual that is unremarkable for this target: its range, in tolerances."""
-        scale = 0.0 if self.loss.terms is None else 1.0
-        with np.errstate(over="ignore"):
-            for start, stop in zip(self.axis.starts[:-1], self.axis.starts[1:], strict=True):
-                values = self.centre[start:stop]
-                extent = np.ptp(values.real) + np.ptp(values.imag) + 1e-9 * np.abs(values).max()
-                scale = max(scale, float(extent / self.unit[start:stop].min()))
-        return scale
 
     def _by_name(self, curves: Any, name: str) -> list[tuple[str, Any, str]]:
         """Return each curve's key, its entry, and what an error calls it."""

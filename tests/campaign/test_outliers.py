@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from mmfbo._campaign.outliers import Outliers
 
 t = np.linspace(0, 1, 101)

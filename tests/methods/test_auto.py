@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pytest
 import sine
+from mmfbo._methods.auto.failure_edge import separating_plane
 
 import mmfbo
-from mmfbo._methods.auto.failure_edge import separating_plane
 from mmfbo._methods.protocol import Evidence
 
 T = np.linspace(0, 1, 201)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from mmfbo._methods.auto.descent import MINIMAX, PROBE, SQUARES, STEP, Descent, Request
 
 

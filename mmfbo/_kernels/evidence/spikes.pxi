@@ -1,7 +1,7 @@
 # Whether a few points of a short stretch of a curve stand off the parabola through the others.
 
 cdef enum:
-    LONGEST_WINDOW = 32
+    LONGEST_WINDOW = 2 * REACH + 1
 
 
 cdef void parabola_misfit(double* out, const double* y, idx n, idx start, idx stop) noexcept nogil:
@@ -35,32 +35,23 @@ cdef double largest_outside(const double* x, idx n, idx start, idx stop) noexcep
     return top
 
 
-def has_spike(
-    const double[::1] window, const double[:, ::1] frame, idx first, idx middle, idx widest,
-    double isolation, double tails
-):
-    """Return whether up to `widest` points beside window[middle] are a spike.
+cdef bint stands_off(const double* y, idx n, idx middle) noexcept nogil:
+    """Return whether a few points beside y[middle] stand off a smooth curve.
 
-    The window begins at channel `first` of a residual, with a `frame` as for `sketch_curve`. A
-    spike's points miss the parabola by `isolation` times as much as any other, and the two next to
-    it by no more than `tails` times as much as those beyond.
+    A step fails, since no parabola fits both its sides. So does a resonance narrower than the
+    grid, by its tails.
     """
-    cdef idx i, width, start, stop, n = window.shape[0]
-    require(n <= LONGEST_WINDOW and 0 <= first <= frame.shape[1] - n, "a short window of the frame")
-    require(frame.shape[0] == 3, "a frame (3, T)")
-    cdef double y[LONGEST_WINDOW]
+    cdef idx i, width, start, stop
     cdef double misfit[LONGEST_WINDOW]
     cdef double scatter, lowest
-    for i in range(n):
-        y[i] = (window[i] - frame[0, first + i]) * frame[1, first + i]
-    for width in range(1, min(widest, n - 5) + 1):
+    for width in range(1, min(<idx>WIDEST_SPIKE, n - 5) + 1):
         for start in range(max(middle - width, 0), min(middle + 1, n - width) + 1):
             stop = start + width
             parabola_misfit(misfit, y, n, start, stop)
             scatter, lowest = largest_outside(misfit, n, start, stop), INFINITY
             for i in range(start, stop):
                 lowest = min(lowest, misfit[i])
-            if not lowest > isolation * scatter:
+            if not lowest > ISOLATION * scatter:
                 continue
             # Tails cannot be seen at an end, among few points, or in rounding errors.
             if start == 0 or stop == n or n - width < 10:
@@ -69,5 +60,5 @@ def has_spike(
                 return True
             parabola_misfit(misfit, y, n, start - 1, stop + 1)
             scatter = largest_outside(misfit, n, start - 1, stop + 1)
-            return not min(misfit[start - 1], misfit[stop]) > tails * scatter
+            return not min(misfit[start - 1], misfit[stop]) > TAILS * scatter
     return False

@@ -57,11 +57,12 @@ cdef struct Point:
     Curve whole  # in their place, where there are terms
 
 
-cdef Point new_point(Arena arena, const Process* p, double kappa, double blend) except *:
+cdef int new_point(
+    Point* w, Scratch* scratch, const Process* p, double kappa, double blend
+) except -1 nogil:
     cdef idx ld = padded(p.n), ldz = padded(p.G * p.d), ldm = padded(p.M)
-    cdef Point w
     w.p, w.kappa, w.blend = p, kappa, blend
-    w.z = arena.take(ldz + (1 + 3 * p.G) * ld + 4 * ldm + 2 * STRETCH)
+    w.z = take(scratch, ldz + (1 + 3 * p.G) * ld + 4 * ldm + 2 * STRETCH)
     w.k = w.z + ldz
     w.half = w.k + p.G * ld
     w.slope = w.half + ld
@@ -73,8 +74,7 @@ cdef Point new_point(Arena arena, const Process* p, double kappa, double blend) 
     w.mu = w.by_left + ldm
     w.var = w.mu + STRETCH
     if p.terms.count:
-        w.whole = new_curve(arena, p)
-    return w
+        new_curve(&w.whole, scratch, p)
 
 
 cdef inline idx worst_point(
@@ -187,31 +187,65 @@ cdef double acquisition_point(void* context, const double* u, double* gradient) 
     return value
 
 
+cdef int score_candidates(
+    const Process* p, Scratch* scratch, const double* V, idx C, double kappa, double blend,
+    double* out
+) except -1 nogil:
+    """Set α (C,) at designs V (C, d)."""
+    cdef idx c, start, count, mark = scratch.used
+    cdef double values[BLOCK]
+    cdef Block b
+    cdef Curve w
+    new_block(&b, scratch, p)
+    if p.terms.count:
+        new_curve(&w, scratch, p)
+    for start from 0 <= start < C by BLOCK:
+        count = min(<idx>BLOCK, C - start)
+        posterior_block(p, V + start * p.d, count, &b)
+        if p.terms.count:
+            for c in range(count):
+                curve_of_candidate(p, &b, c, &w)
+                values[c] = reduce_terms(p, w.mu, w.var, kappa, blend, w.mu_d, w.sigma_d)
+        else:
+            for c from 0 <= c < count by PANEL:
+                reduce_panel(p, b.mean + c, b.left + c, kappa, blend, values + c)
+        copy(out + start, values, count)
+    release(scratch, mark)
+
+
+cdef struct Polish:
+    double kappa, blend
+    idx evaluations  # of α, in one descent
+    double gain  # A descent ends when a step gains less than this share of |α|.
+
+
+cdef int polish_candidates(
+    const Process* p, Scratch* scratch, double* V, idx C, const Polish* rule, const double* box,
+    double* out
+) except -1 nogil:
+    """Minimise α by L-BFGS from each start in V (C, d), in place, within box (2, d); set out."""
+    cdef idx c, d = p.d, mark = scratch.used
+    cdef Point w
+    new_point(&w, scratch, p, rule.kappa, rule.blend)
+    cdef Lbfgs search = Lbfgs(
+        acquisition_point, &w, d, box, box + d, rule.evaluations,
+        0.05 * longest_side(box, box + d, d), 0, rule.gain, take(scratch, descent_work(d)),
+    )
+    for c in range(C):
+        out[c] = descend(&search, V + c * d)
+    release(scratch, mark)
+
+
 def acquisition(
     Posterior model not None, const double[:, ::1] V, double kappa, double[::1] out,
     double blend=0
 ):
     """Set α (C,) at designs V (C, d)."""
-    cdef const Process* p = &model.p
-    cdef idx c, start, count, C = count_candidates(p, V, out.shape[0])
+    cdef idx C = count_candidates(&model.p, V, out.shape[0])
     cdef Arena arena = Arena()
-    cdef Block b = new_block(arena, p)
-    cdef double values[BLOCK]
-    cdef Curve w
-    if p.terms.count:
-        w = new_curve(arena, p)
-    with nogil:
-        for start from 0 <= start < C by BLOCK:
-            count = min(<idx>BLOCK, C - start)
-            posterior_block(p, &V[start, 0], count, &b)
-            if p.terms.count:
-                for c in range(count):
-                    curve_of_candidate(p, &b, c, &w)
-                    values[c] = reduce_terms(p, w.mu, w.var, kappa, blend, w.mu_d, w.sigma_d)
-            else:
-                for c from 0 <= c < count by PANEL:
-                    reduce_panel(p, b.mean + c, b.left + c, kappa, blend, values + c)
-            copy(&out[start], values, count)
+    if C:
+        with nogil:
+            score_candidates(&model.p, &arena.scratch, &V[0, 0], C, kappa, blend, &out[0])
 
 
 def acquisition_gradient(
@@ -222,31 +256,8 @@ def acquisition_gradient(
     cdef idx c, C = count_candidates(&model.p, V, out.shape[0])
     require(out.shape[1] == 1 + model.p.d, "a (C, 1 + d) output")
     cdef Arena arena = Arena()
-    cdef Point w = new_point(arena, &model.p, kappa, blend)
+    cdef Point w
+    new_point(&w, &arena.scratch, &model.p, kappa, blend)
     with nogil:
         for c in range(C):
             out[c, 0] = acquisition_point(&w, &V[c, 0], &out[c, 1])
-
-
-def descend_acquisition(
-    Posterior model not None, double[:, ::1] V, double kappa, const double[:, ::1] box,
-    idx evaluations, double gain, double[::1] out, double blend=0
-):
-    """Minimise α by L-BFGS from each start in V (C, d), in place, and set its values (C,).
-
-    `box` is (2, d). A descent ends when a step gains less than the share `gain` of |α|.
-    """
-    cdef idx j, c, d = model.p.d, C = count_candidates(&model.p, V, out.shape[0])
-    require(box.shape[0] == 2 and box.shape[1] == d, "a (2, d) box")
-    cdef Arena arena = Arena()
-    cdef Point w = new_point(arena, &model.p, kappa, blend)
-    cdef double side = 0
-    for j in range(d):
-        side = max(side, box[1, j] - box[0, j])
-    cdef Lbfgs search = Lbfgs(
-        acquisition_point, &w, d, &box[0, 0], &box[1, 0], evaluations, 0.05 * side, 0, gain,
-        arena.take(descent_work(d)),
-    )
-    with nogil:
-        for c in range(C):
-            out[c] = descend(&search, &V[c, 0])

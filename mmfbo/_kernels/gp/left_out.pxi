@@ -2,57 +2,64 @@
 #
 # The error at a design that is left out is (K⁻¹ f)_i / (K⁻¹)_ii (Dubrule, 1983).
 
+cdef struct LeftOut:
+    idx n
+    double* inverse  # (n, n) K⁻¹, with each row over its diagonal entry
 
-def left_out_errors(
-    const double[:, ::1] U, const double[:, :, ::1] F, double length, double nugget,
-    double[:, ::1] out
-):
-    """Set out (2, k) to the root-mean-square error and spread of k views F (n, k, P) of the curves.
 
-    K is 1 plus a squared exponential plus `nugget`, at designs U (n, d). `length` is in diameters
-    of the designs. Returns False if K is not positive definite.
+cdef bint new_left_out(
+    LeftOut* out, Scratch* scratch, const Points* designs, double length, double nugget
+) except -1 nogil:
+    """Invert K, which is 1 plus a squared exponential plus `nugget`; return whether that worked.
+
+    `length` is in diameters of the designs.
     """
-    cdef idx i, j, t, n = U.shape[0], d = U.shape[1], P = F.shape[2]
-    require(F.shape[0] == n > 1 and d > 0 and P > 0, "views of two curves or more")
-    require(out.shape[0] == 2 and out.shape[1] == F.shape[1], "two outputs a view")
-    cdef idx ld = padded(n), ldp = padded(P)
-    cdef Arena arena = Arena()
-    cdef double* Z = arena.columns(U)
-    cdef double* K = arena.take(ld * ld)
-    cdef double* inverse = arena.take(ld * ld)
-    cdef double* precision = arena.take(ld)
-    cdef double* mean = arena.take(ldp)
-    cdef double* f = arena.take(ld * ldp)
-    cdef double scale = 0, error, spread
-    with nogil:
-        for i in range(n):
-            for j in range(i):
-                scale = max(scale, squared_gap(&U[i, 0], &U[j, 0], d))
-        scale = 1 / (length * sqrt(scale or 1))
-        for i in range(d * ld):
-            Z[i] *= scale
-        covariance_matrix(K, NULL, SQUARED_EXPONENTIAL, 1, Z, n, d)
-        for i in range(n):
-            K[i * ld + i] += nugget
-        t = cholesky(K, n, ld)
-    if t:
+    cdef idx i, j, n = designs.count, d = designs.d, ld = padded(designs.count)
+    cdef double* Z = take(scratch, d * ld)
+    cdef double* K = take(scratch, ld * ld)
+    cdef double scale = 0
+    for i in range(n):
+        for j in range(i):
+            scale = max(scale, squared_gap(point_at(designs, i), point_at(designs, j), d))
+    scale = 1 / (length * sqrt(scale or 1))
+    for i in range(n):
+        for j in range(d):
+            Z[j * ld + i] = scale * point_at(designs, i)[j]
+    covariance_matrix(K, NULL, SQUARED_EXPONENTIAL, 1, Z, n, d)
+    for i in range(n):
+        K[i * ld + i] += nugget
+    if cholesky(K, n, ld):
         return False
-    with nogil:
-        invert_factor(K, n, ld, inverse)
-        for i in range(n):
-            for j in range(i + 1):
-                precision[j] += inverse[i * ld + j] * inverse[i * ld + j]
-        for j in range(F.shape[1]):
-            clear(mean, P)
-            for i in range(n):
-                axpy(1.0 / n, &F[i, j, 0], mean, P)
-            for i in range(n):
-                for t in range(P):
-                    f[i * ldp + t] = F[i, j, t] - mean[t]
-            error, spread = 0, dot(f, f, n * ldp)
-            solve_forward(K, n, ld, f, ldp)
-            solve_backward(K, n, ld, f, ldp)
-            for i in range(n):
-                error += dot(f + i * ldp, f + i * ldp, P) / (precision[i] * precision[i])
-            out[0, j], out[1, j] = sqrt(error / (n * P)), sqrt(spread / (n * P))
+    out.n, out.inverse = n, take_raw(scratch, ld * ld)
+    invert_factor(K, n, ld, out.inverse)
+    solve_backward(K, n, ld, out.inverse, ld)
+    for i in range(n):
+        scale = 1 / out.inverse[i * ld + i]
+        for j in range(n):
+            out.inverse[i * ld + j] *= scale
     return True
+
+
+cdef int left_out_error(
+    const LeftOut* model, Scratch* scratch, const double** curves, idx stride, idx P,
+    double* error, double* spread
+) except -1 nogil:
+    """Set the root-mean-square error and spread of n curves, each of P values `stride` apart."""
+    cdef idx i, t, n = model.n, ldp = padded(P), size = round_up(n, ROWS) * ldp
+    cdef idx mark = scratch.used
+    cdef double* mean = take(scratch, ldp)
+    cdef double* f = take(scratch, n * ldp)
+    cdef double* misses = take(scratch, size)
+    for i in range(n):
+        if stride == 1:
+            copy(f + i * ldp, curves[i], P)
+        else:
+            for t in range(P):
+                f[i * ldp + t] = curves[i][t * stride]
+        axpy(1.0 / n, f + i * ldp, mean, ldp)
+    for i in range(n):
+        axpy(-1, mean, f + i * ldp, ldp)
+    add_product(misses, model.inverse, padded(n), 1, f, ldp, n, n)
+    error[0] = sqrt(dot(misses, misses, n * ldp) / (n * P))
+    spread[0] = sqrt(dot(f, f, n * ldp) / (n * P))
+    release(scratch, mark)

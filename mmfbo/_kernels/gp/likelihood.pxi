@@ -7,6 +7,17 @@
 #
 # where c is the mean log length scale: the last two terms are a prior with two precisions.
 
+cdef struct Training:
+    int kind
+    double bias
+    idx n, d, M
+    double* U  # (d, n)
+    double* A  # (n, M)
+    const double* nugget  # (n,)
+
+cdef struct SharedFit:  # `SHARED_FIT` in _gp/fit.py explains these
+    double samples, common, each, below, above, gain
+
 cdef struct Likelihood:
     int kind
     double bias, centre, common, each
@@ -14,7 +25,7 @@ cdef struct Likelihood:
     const double* U  # (d, n)
     const double* nugget  # (n,)
     const double* weight  # (M,)
-    double* A  # (n, M)
+    const double* A  # (n, M)
     double* Z  # (d, n) designs over their length scales
     double* K  # (n, n)
     double* slope  # (n, n)
@@ -137,29 +148,65 @@ cdef double likelihood_cost(void* context, const double* theta, double* gradient
     return cost
 
 
-cdef Likelihood new_likelihood(
-    Arena arena, int kind, double bias, const double[:, ::1] U, const double[:, ::1] A,
-    const double[::1] nugget, const double[::1] weight, tuple prior
-) except *:
+cdef int new_likelihood(Likelihood* p, Scratch* scratch, const Training* data) except -1 nogil:
+    """Set all but the prior and the weights."""
+    cdef idx ld = padded(data.n), ldm = padded(data.M)
+    p.kind, p.bias, p.n, p.d, p.M = data.kind, data.bias, data.n, data.d, data.M
+    p.U, p.A, p.nugget = data.U, data.A, data.nugget
+    p.Z, p.variance = take(scratch, p.d * ld), take(scratch, ldm)
+    p.K, p.slope = take(scratch, ld * ld), take(scratch, ld * ld)
+    p.inverse = take(scratch, ld * ld)
+    p.alpha, p.scaled = take(scratch, ld * ldm), take(scratch, ld * ldm)
+
+
+cdef int fit_shared_lengths(
+    Scratch* scratch, const Training* data, const double* energy, const SharedFit* rule,
+    double centre, idx evaluations, double* theta
+) except -1 nogil:
+    """Fit the log length scales in theta (d + 1,) to all the modes at once, and keep its noise.
+
+    Modes count by √energy, since the strong ones decide where the optimum lies.
+    """
     cdef Likelihood p
-    p.kind, p.bias = kind, bias
-    p.centre, p.common, p.each = prior
-    p.n, p.d, p.M = U.shape[0], U.shape[1], weight.shape[0]
-    require(p.n > 0 and p.d > 0 and p.M > 0, "a design, a parameter and a mode")
-    require(A.shape[0] == nugget.shape[0] == p.n, "coefficients and a nugget for each design")
-    cdef idx ld = padded(p.n), ldm = padded(p.M)
-    p.U, p.nugget, p.weight = arena.columns(U), &nugget[0], &weight[0]
-    p.Z = arena.take(p.d * ld)
-    p.K, p.slope, p.inverse = arena.take(ld * ld), arena.take(ld * ld), arena.take(ld * ld)
-    p.A, p.alpha, p.scaled = arena.take(ld * ldm), arena.take(ld * ldm), arena.take(ld * ldm)
-    p.variance = arena.take(ldm)
-    return p
+    cdef idx j, size = data.d + 1, mark = scratch.used
+    cdef double* weight = take(scratch, data.M + 2 * size)
+    cdef double* low = weight + data.M
+    cdef double* high = low + size
+    cdef double total = 0
+    new_likelihood(&p, scratch, data)
+    for j in range(p.M):
+        total += sqrt(energy[j])
+    for j in range(p.M):
+        weight[j] = sqrt(energy[j]) * rule.samples / (total or 1)
+    for j in range(p.d):
+        low[j], high[j] = centre - rule.below, centre + rule.above
+    low[p.d] = high[p.d] = theta[p.d]
+    p.weight, p.centre, p.common, p.each = weight, centre, rule.common, rule.each
+    cdef Lbfgs search = Lbfgs(
+        likelihood_cost, &p, size, low, high, evaluations, 0.5, rule.gain, 0,
+        take(scratch, descent_work(size)),
+    )
+    descend(&search, theta)
+    release(scratch, mark)
 
 
-cdef void select_modes(Likelihood* p, const double[:, ::1] A, idx first) noexcept nogil:
+cdef Training training_of(
+    Arena arena, int kind, double bias, const double[:, ::1] U, const double[:, ::1] A,
+    const double[::1] nugget, idx M
+) except *:
+    """Return checked data, with room for M columns of A, which `select_modes` fills."""
+    cdef idx n = U.shape[0], d = U.shape[1]
+    require(n > 0 and d > 0 and M > 0, "a design, a parameter and a mode")
+    require(A.shape[0] == nugget.shape[0] == n, "coefficients and a nugget for each design")
+    return Training(
+        kind, bias, n, d, M, arena.columns(U), arena.take(padded(n) * padded(M)), &nugget[0]
+    )
+
+
+cdef void select_modes(Training* data, const double[:, ::1] A, idx first) noexcept nogil:
     cdef idx i
-    for i in range(p.n):
-        copy(p.A + i * padded(p.M), &A[i, first], p.M)
+    for i in range(data.n):
+        copy(data.A + i * padded(data.M), &A[i, first], data.M)
 
 
 def likelihood(
@@ -172,12 +219,15 @@ def likelihood(
     `prior` is (centre, common, each).
     """
     cdef Arena arena = Arena()
-    cdef Likelihood p = new_likelihood(arena, kind, bias, U, A, nugget, weight, prior)
+    cdef Training data = training_of(arena, kind, bias, U, A, nugget, weight.shape[0])
+    cdef Likelihood p
+    new_likelihood(&p, &arena.scratch, &data)
+    p.weight, (p.centre, p.common, p.each) = &weight[0], prior
     require(A.shape[1] == p.M, "one weight a mode")
     require(theta.shape[0] == gradient.shape[0] == p.d + 1, "d + 1 hyperparameters")
     cdef double cost
     with nogil:
-        select_modes(&p, A, 0)
+        select_modes(&data, A, 0)
         cost = likelihood_cost(&p, &theta[0], &gradient[0])
     return cost
 
@@ -194,7 +244,10 @@ def fit_likelihood(
     a step gains less than `gain`. The cost is infinite if K is not positive definite at the start.
     """
     cdef Arena arena = Arena()
-    cdef Likelihood p = new_likelihood(arena, kind, bias, U, A, nugget, weight, prior)
+    cdef Training data = training_of(arena, kind, bias, U, A, nugget, weight.shape[0])
+    cdef Likelihood p
+    new_likelihood(&p, &arena.scratch, &data)
+    p.weight, (p.centre, p.common, p.each) = &weight[0], prior
     cdef idx g, G = theta.shape[0]
     require(A.shape[1] == G * p.M and cost.shape[0] == G, "a group of modes for each start")
     require(theta.shape[1] == bounds.shape[1] == p.d + 1, "d + 1 hyperparameters")
@@ -205,41 +258,22 @@ def fit_likelihood(
     )
     with nogil:
         for g in range(G):
-            select_modes(&p, A, g * p.M)
+            select_modes(&data, A, g * p.M)
             cost[g] = descend(&search, &theta[g, 0])
 
 
 def fit_lengths(
     int kind, double bias, const double[:, ::1] U, const double[:, ::1] A,
-    const double[::1] nugget, const double[::1] energy, double samples, tuple prior,
-    double below, double above, double[:, ::1] theta, idx evaluations, double gain
+    const double[::1] nugget, const double[::1] energy, SharedFit rule, double centre,
+    double[:, ::1] theta, idx evaluations
 ):
-    """Do as `fit_likelihood` does for one theta (1, d + 1) and all the modes, but keep its noise.
-
-    The weights go as √energy and sum to `samples`. The log length scales stay within `below` and
-    `above` of the prior's centre.
-    """
+    """Run `fit_shared_lengths` on theta (1, d + 1), in place; `rule` is a dict."""
     cdef Arena arena = Arena()
-    cdef Likelihood p = new_likelihood(arena, kind, bias, U, A, nugget, energy, prior)
-    cdef idx j, size = p.d + 1
-    require(A.shape[1] == p.M, "an energy for each mode")
-    require(theta.shape[0] == 1 and theta.shape[1] == size, "d + 1 hyperparameters")
-    cdef double* weight = arena.take(p.M + 2 * size)
-    cdef double* low = weight + p.M
-    cdef double* high = low + size
-    cdef double total = 0
-    cdef Lbfgs search = Lbfgs(
-        likelihood_cost, &p, size, low, high, evaluations, 0.5, gain, 0,
-        arena.take(descent_work(size)),
-    )
+    cdef Training data = training_of(arena, kind, bias, U, A, nugget, energy.shape[0])
+    require(A.shape[1] == data.M, "an energy for each mode")
+    require(theta.shape[0] == 1 and theta.shape[1] == data.d + 1, "d + 1 hyperparameters")
     with nogil:
-        for j in range(p.M):
-            total += sqrt(energy[j])
-        for j in range(p.M):
-            weight[j] = sqrt(energy[j]) * samples / (total or 1)
-        for j in range(p.d):
-            low[j], high[j] = p.centre - below, p.centre + above
-        low[p.d] = high[p.d] = theta[0, p.d]
-        p.weight = weight
-        select_modes(&p, A, 0)
-        descend(&search, &theta[0, 0])
+        select_modes(&data, A, 0)
+        fit_shared_lengths(
+            &arena.scratch, &data, &energy[0], &rule, centre, evaluations, &theta[0, 0]
+        )

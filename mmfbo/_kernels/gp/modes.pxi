@@ -7,23 +7,34 @@ cdef enum:
     CHUNK = 128
     MOST_SWEEPS = 30
 
+cdef struct Curves:
+    idx n, T
+    const double* R  # (n, T), not padded
+    const double* offset  # (T,)
+    const double* weights  # (T,)
 
-cdef void gram_matrix(
-    double* gram, const double[:, ::1] R, const double* offset, const double* weights, double* work
-) noexcept nogil:
+cdef struct Modes:
+    idx M
+    double* scores  # (most, n), not padded
+    double* functions  # (most, T), not padded
+    double* energy  # (most,)
+    double total  # the energy of all modes, kept or not
+
+
+cdef void gram_matrix(double* gram, const Curves* curves, double* work) noexcept nogil:
     """Set gram = B W Bᵀ for B = R - offset; `work` is (CHUNK, n) and zero in its padding."""
-    cdef idx i, j, t, start, size, n = R.shape[0], ld = padded(R.shape[0])
+    cdef idx i, j, t, start, size, n = curves.n, ld = padded(curves.n)
     cdef double root[CHUNK]
     cdef const double* row
     cdef vec sums[2 * ROWS]
-    for start from 0 <= start < R.shape[1] by CHUNK:
-        size = min(<idx>CHUNK, R.shape[1] - start)
+    for start from 0 <= start < curves.T by CHUNK:
+        size = min(<idx>CHUNK, curves.T - start)
         for t in range(size):
-            root[t] = sqrt(weights[start + t])
+            root[t] = sqrt(curves.weights[start + t])
         for i in range(n):
-            row = &R[i, start]
+            row = curves.R + i * curves.T + start
             for t in range(size):
-                work[t * ld + i] = (row[t] - offset[start + t]) * root[t]
+                work[t * ld + i] = (row[t] - curves.offset[start + t]) * root[t]
         for i from 0 <= i < n by ROWS:
             for j from i // PANEL * PANEL <= j < ld by PANEL:
                 tile(sums, work + i, 1, ld, work + j, ld, size)
@@ -34,11 +45,11 @@ cdef void gram_matrix(
 
 
 cdef idx pivoted_cholesky(
-    double* C, const double* gram, idx n, double floor, idx most, double* work
+    double* C, const double* gram, idx n, double floor, idx most, double* work, idx* pivots
 ) noexcept nogil:
     """Find up to `most` rows C with CᵀC ≈ gram, until no diagonal entry left exceeds `floor`.
 
-    Returns the number of rows; `work` is (2, n).
+    Returns the number of rows, and sets their `pivots` unless that is NULL; `work` is (2, n).
     """
     cdef idx i, k, pivot, rank = 0, ld = padded(n)
     cdef double* left = work
@@ -64,6 +75,8 @@ cdef idx pivoted_cholesky(
             row[i] *= scale
             left[i] -= row[i] * row[i]
         left[pivot] = 0
+        if pivots != NULL:
+            pivots[rank] = pivot
         rank += 1
     return rank
 
@@ -100,74 +113,95 @@ cdef void orthogonalise(double* C, idx rank, idx ld, double* norms, double cosin
             return
 
 
+cdef int eigenvalues(Scratch* scratch, double* out, const double* gram, idx n) except -1 nogil:
+    """Set out (n,) to those of a Gram matrix, ascending; 0 for any under 1e-14 of the largest."""
+    cdef idx ld = padded(n), mark = scratch.used
+    cdef double* C = take(scratch, ld * ld)
+    cdef double* work = take(scratch, 2 * ld)
+    cdef idx rank = pivoted_cholesky(C, gram, n, 0, n, work, NULL)
+    clear(out, n)
+    orthogonalise(C, rank, ld, out, 1e-3)
+    sort(out, n, work)
+    release(scratch, mark)
+
+
 cdef void project_curves(
-    double[:, ::1] functions, const double* mix, idx M, const double[:, ::1] R,
-    const double* offset, double* chunk, double* product
+    double* functions, const double* mix, idx M, const Curves* curves, double* chunk,
+    double* product
 ) noexcept nogil:
     """Set functions[:M] = mix (R - offset), with mix (M, n)."""
-    cdef idx i, m, t, start, size, width, n = R.shape[0]
+    cdef idx i, m, t, start, size, width, n = curves.n
     cdef const double* row
-    for start from 0 <= start < R.shape[1] by CHUNK:
-        size = min(<idx>CHUNK, R.shape[1] - start)
+    for start from 0 <= start < curves.T by CHUNK:
+        size = min(<idx>CHUNK, curves.T - start)
         width = padded(size)
         for i in range(n):
-            row = &R[i, start]
+            row = curves.R + i * curves.T + start
             for t in range(size):
-                chunk[i * width + t] = row[t] - offset[start + t]
+                chunk[i * width + t] = row[t] - curves.offset[start + t]
         clear(product, round_up(M, ROWS) * width)
         add_product(product, mix, padded(n), 1, chunk, width, M, n)
         for m in range(M):
-            copy(&functions[m, start], product + m * width, size)
+            copy(functions + m * curves.T + start, product + m * width, size)
+
+
+cdef int find_modes(
+    Scratch* scratch, Modes* modes, const Curves* curves, double floor, double cosine, idx most
+) except -1 nogil:
+    """Write R ≈ offset + scores[:M].T @ functions[:M], with at most `most` <= n modes.
+
+    The functions are orthonormal under the weights, to within `cosine`, and in order of
+    energy[m] = Σ_i scores[m, i]². Modes are added until the weighted square of what is left of
+    each curve is under `floor`.
+    """
+    cdef idx i, k, m, M, n = curves.n, ld = padded(curves.n), mark = scratch.used
+    cdef double* gram = take(scratch, ld * ld)
+    cdef double* C = take(scratch, padded(most) * ld)
+    cdef double* chunk = take(scratch, CHUNK * ld)
+    cdef double* product = take_raw(scratch, CHUNK * padded(most))
+    cdef double* norms = take(scratch, 2 * ld)
+    gram_matrix(gram, curves, chunk)
+    modes.total = 0
+    for i in range(n):
+        modes.total += gram[i * ld + i]
+    M = pivoted_cholesky(C, gram, n, floor, most, norms, NULL)
+    orthogonalise(C, M, ld, norms, cosine)
+    for m in range(M):
+        k = 0
+        for i in range(M):
+            if norms[i] > norms[k]:
+                k = i
+        modes.energy[m] = norms[k]
+        norms[k] = -1
+        copy(modes.scores + m * n, C + k * ld, n)
+    # The functions are the least-squares fit of the curves to the scores, which is right
+    # even where the rotations left the scores a little short of orthogonal.
+    clear(C, padded(most) * ld)
+    clear(gram, ld * ld)
+    for m in range(M):
+        copy(C + m * ld, modes.scores + m * n, n)
+        for k in range(m + 1):
+            gram[k * padded(M) + m] = dot(C + k * ld, C + m * ld, ld)
+    modes.M = M if M > 0 and cholesky(gram, M, padded(M)) == 0 else 0
+    if modes.M:
+        solve_forward(gram, M, padded(M), C, ld)
+        solve_backward(gram, M, padded(M), C, ld)
+        project_curves(modes.functions, C, M, curves, chunk, product)
+    release(scratch, mark)
 
 
 def principal_modes(
     const double[:, ::1] R, const double[::1] offset, const double[::1] weights, double floor,
     double cosine, double[:, ::1] scores, double[:, ::1] functions, double[::1] energy
 ):
-    """Write R (n, T) ≈ offset + scores[:M].T @ functions[:M], and return M and the total energy.
-
-    The functions are orthonormal under the weights, to within `cosine`, and in order of
-    energy[m] = Σ_i scores[m, i]². Modes are added until the weighted square of what is left of
-    each curve is under `floor`, or until the outputs' len(energy) rows are full.
-    """
+    """Run `find_modes` on R (n, T), for up to len(energy) modes; return M and the total energy."""
     cdef idx n = R.shape[0], T = R.shape[1], most = energy.shape[0]
     require(n > 0 and offset.shape[0] == weights.shape[0] == T > 0, "curves on one grid")
-    require(scores.shape[0] == functions.shape[0] == most <= n, "room for at most n modes")
+    require(0 < scores.shape[0] == functions.shape[0] == most <= n, "room for at most n modes")
     require(scores.shape[1] == n and functions.shape[1] == T, "outputs that match the curves")
-    cdef idx i, k, m, M, ld = padded(n)
     cdef Arena arena = Arena()
-    cdef double* gram = arena.take(ld * ld)
-    cdef double* C = arena.take(padded(most) * ld)
-    cdef double* chunk = arena.take(CHUNK * ld)
-    cdef double* product = arena.take(CHUNK * padded(most))
-    cdef double* norms = arena.take(2 * ld)
-    cdef double total = 0
+    cdef Curves curves = Curves(n, T, &R[0, 0], &offset[0], &weights[0])
+    cdef Modes modes = Modes(0, &scores[0, 0], &functions[0, 0], &energy[0], 0)
     with nogil:
-        gram_matrix(gram, R, &offset[0], &weights[0], chunk)
-        for i in range(n):
-            total += gram[i * ld + i]
-        M = pivoted_cholesky(C, gram, n, floor, most, norms)
-        orthogonalise(C, M, ld, norms, cosine)
-        for m in range(M):
-            k = 0
-            for i in range(M):
-                if norms[i] > norms[k]:
-                    k = i
-            energy[m] = norms[k]
-            norms[k] = -1
-            copy(&scores[m, 0], C + k * ld, n)
-        # The functions are the least-squares fit of the curves to the scores, which is right
-        # even where the rotations left the scores a little short of orthogonal.
-        clear(C, padded(most) * ld)
-        clear(gram, ld * ld)
-        for m in range(M):
-            copy(C + m * ld, &scores[m, 0], n)
-            for k in range(m + 1):
-                gram[k * padded(M) + m] = dot(C + k * ld, C + m * ld, ld)
-        if M > 0 and cholesky(gram, M, padded(M)) == 0:
-            solve_forward(gram, M, padded(M), C, ld)
-            solve_backward(gram, M, padded(M), C, ld)
-            project_curves(functions, C, M, R, &offset[0], chunk, product)
-        else:
-            M = 0
-    return M, total
+        find_modes(&arena.scratch, &modes, &curves, floor, cosine, most)
+    return modes.M, modes.total

@@ -13,7 +13,7 @@ cdef struct Process:
     idx n, d, M, G, T
     double* scale  # (G, d) inverse length scales
     double* Z  # (G, d, n) designs times scale
-    double* inverse  # G packed L⁻¹
+    double* inverse  # G packed L⁻¹, or NULL if only the mean is wanted
     double* alpha  # (M, n)
     double* variance  # (M,)
     double* basis  # (M, T)
@@ -36,11 +36,10 @@ cdef struct Curve:
     double* sigma_d  # (K,)
 
 
-cdef Curve new_curve(Arena arena, const Process* p) except *:
-    return Curve(
-        arena.take(p.M), arena.take(padded(p.T)), arena.take(padded(p.T)),
-        arena.take(p.terms.width), arena.take(p.terms.width),
-    )
+cdef int new_curve(Curve* w, Scratch* scratch, const Process* p) except -1 nogil:
+    w.column = take(scratch, p.M)
+    w.mu, w.var = take(scratch, padded(p.T)), take(scratch, padded(p.T))
+    w.mu_d, w.sigma_d = take(scratch, p.terms.width), take(scratch, p.terms.width)
 
 
 cdef void curve_of_candidate(const Process* p, const Block* b, idx c, Curve* w) noexcept nogil:
@@ -54,11 +53,9 @@ cdef void curve_of_candidate(const Process* p, const Block* b, idx c, Curve* w) 
     combine(w.var, NULL, w.column, p.spread, padded(p.T), p.G)
 
 
-cdef Block new_block(Arena arena, const Process* p) except *:
-    return Block(
-        arena.take(p.d * PANEL), arena.take(padded(p.n) * BLOCK),
-        arena.take(round_up(p.M, ROWS) * BLOCK), arena.take(p.G * BLOCK),
-    )
+cdef int new_block(Block* b, Scratch* scratch, const Process* p) except -1 nogil:
+    b.z, b.k = take(scratch, p.d * PANEL), take(scratch, padded(p.n) * BLOCK)
+    b.mean, b.left = take(scratch, round_up(p.M, ROWS) * BLOCK), take(scratch, p.G * BLOCK)
 
 
 cdef void covariance_panel(
@@ -146,35 +143,65 @@ cdef void means_at(
             mean[g] = dot(p.alpha + g * ld, k + g * ld, ld)
 
 
+cdef int new_process(
+    Process* p, Scratch* scratch, const Training* data, idx G, bint uncertain
+) except -1 nogil:
+    """Make room for what `condition` sets. Unless `uncertain`, it will predict its mean alone."""
+    p.kind, p.bias, p.n, p.d, p.M, p.G = data.kind, data.bias, data.n, data.d, data.M, G
+    p.scale, p.Z = take(scratch, G * p.d), take(scratch, G * p.d * padded(p.n))
+    p.alpha = take(scratch, round_up(p.M, ROWS) * padded(p.n))
+    p.variance = take(scratch, p.M)
+    p.inverse = take(scratch, G * packed_size(p.n)) if uncertain else NULL
+
+
 cdef idx condition(
-    Process* p, const double* U, const double[:, ::1] A, const double[:, ::1] theta,
-    const double* nugget, double* K, double* inverse, double* side, double* variance
-) noexcept nogil:
+    Process* p, Scratch* scratch, const Training* data, const double* theta
+) except -1 nogil:
     """Factor each group's K and solve for its modes. Returns 0, or g + 1 if K_g is singular."""
     cdef idx g, i, j, m, ld = padded(p.n), size = p.M // p.G, ldm = padded(p.M // p.G)
+    cdef idx mark = scratch.used, failed = 0
+    cdef double* K = take(scratch, ld * ld)
+    cdef double* inverse = take(scratch, ld * ld if p.inverse != NULL else 0)
+    cdef double* side = take(scratch, ld * ldm)
+    cdef double* variance = take(scratch, padded(p.M))
     for g in range(p.G):
         for j in range(p.d):
-            p.scale[g * p.d + j] = exp(-theta[g, j])
+            p.scale[g * p.d + j] = exp(-theta[g * (p.d + 1) + j])
         if factor_covariance(
-            K, NULL, p.Z + g * p.d * ld, p.kind, p.bias, U, &theta[g, 0], nugget, p.n, p.d
+            K, NULL, p.Z + g * p.d * ld, p.kind, p.bias, data.U, theta + g * (p.d + 1),
+            data.nugget, p.n, p.d,
         ):
-            return g + 1
+            failed = g + 1
+            break
         for i in range(p.n):
-            copy(side + i * ldm, &A[i, g * size], size)
+            copy(side + i * ldm, data.A + i * padded(p.M) + g * size, size)
         solve_modes(side, variance, K, p.n, size)
-        invert_factor(K, p.n, ld, inverse)
-        pack(p.inverse + g * packed_size(p.n), inverse, p.n, ld)
+        if p.inverse != NULL:
+            invert_factor(K, p.n, ld, inverse)
+            pack(p.inverse + g * packed_size(p.n), inverse, p.n, ld)
         for m in range(size):
             p.variance[g * size + m] = variance[m]
             for i in range(p.n):
                 p.alpha[(g * size + m) * ld + i] = side[i * ldm + m]
-    return 0
+    release(scratch, mark)
+    return failed
 
 
-cdef void set_spread(Process* p) noexcept nogil:
+cdef int coefficient_means(
+    const Process* p, Scratch* scratch, const double* u, double* mean
+) except -1 nogil:
+    """Set the padded mean (M,) at one design."""
+    cdef idx ld = padded(p.n), mark = scratch.used
+    cdef double* k = take_raw(scratch, p.G * (ld + p.d))
+    means_at(p, u, k + p.G * ld, k, NULL, mean)
+    release(scratch, mark)
+
+
+cdef int set_spread(Process* p, Scratch* scratch) except -1 nogil:
     cdef idx m, t, ldt = padded(p.T)
     cdef double* row
     cdef vec phi
+    p.spread = take(scratch, round_up(p.G, ROWS) * ldt)
     for m in range(p.M):
         row = p.spread + (m if p.G > 1 else 0) * ldt
         for t from 0 <= t < ldt by LANES:
@@ -201,38 +228,28 @@ cdef class Posterior:
         const double[::1] offset, const double[::1] weights, terms=None
     ):
         cdef Process* p = &self.p
-        p.kind, p.bias = kind, bias
-        p.n, p.d, p.M, p.G, p.T = U.shape[0], U.shape[1], A.shape[1], theta.shape[0], basis.shape[1]
-        require(p.n > 0 and p.d > 0 and p.M > 0 and p.T > 0, "a design, a mode and a grid point")
-        require(A.shape[0] == nugget.shape[0] == p.n, "coefficients and a nugget for each design")
-        require(p.G in (1, p.M) and theta.shape[1] == p.d + 1, "theta for one mode or for each")
-        require(basis.shape[0] == p.M, "a basis function for each mode")
-        require(offset.shape[0] == weights.shape[0] == p.T, "an offset and a weight a grid point")
-        cdef Arena keep = Arena(), scratch = Arena()
+        cdef Arena keep = Arena(), work = Arena()
+        cdef Training data = training_of(work, kind, bias, U, A, nugget, A.shape[1])
+        cdef idx m, failed, G = theta.shape[0], channels = basis.shape[1]
+        require(G in (1, data.M) and theta.shape[1] == data.d + 1, "theta for one mode or for each")
+        require(basis.shape[0] == data.M and channels > 0, "a basis function for each mode")
+        require(offset.shape[0] == weights.shape[0] == channels, "an offset and a weight a point")
         self.arena = keep
-        p.terms.channels = p.T
-        if terms is not None:
-            p.terms = new_terms(keep, terms, p.T)
-            p.T = term_columns(&p.terms)
-        cdef idx m, failed, ld = padded(p.n), ldt = padded(p.T)
-        p.scale, p.Z = keep.take(p.G * p.d), keep.take(p.G * p.d * ld)
-        p.inverse = keep.take(p.G * packed_size(p.n))
-        p.alpha = keep.take(round_up(p.M, ROWS) * ld)
-        p.variance, p.basis = keep.take(p.M), keep.take(round_up(p.M, ROWS) * ldt)
-        p.spread = keep.take(round_up(p.G, ROWS) * ldt)
-        p.offset, p.weights = keep.take(ldt), keep.take(ldt)
-        cdef double* columns = scratch.columns(U)
-        cdef double* K = scratch.take(ld * ld)
-        cdef double* inverse = scratch.take(ld * ld)
-        cdef double* side = scratch.take(ld * padded(p.M // p.G))
-        cdef double* variance = scratch.take(padded(p.M))
+        cdef Lines lines = lines_of(work, terms, channels)
         with nogil:
+            new_terms(&p.terms, &keep.scratch, &lines, channels)
+            new_process(p, &keep.scratch, &data, G, True)
+            p.T = term_columns(&p.terms)
+            p.basis = take(&keep.scratch, round_up(p.M, ROWS) * padded(p.T))
+            p.offset = take(&keep.scratch, padded(p.T))
+            p.weights = take(&keep.scratch, padded(p.T))
             for m in range(p.M):
-                gather(&p.terms, p.basis + m * ldt, &basis[m, 0], p.T)
+                gather(&p.terms, p.basis + m * padded(p.T), &basis[m, 0], p.T)
             gather(&p.terms, p.offset, &offset[0], p.T)
             gather(&p.terms, p.weights, &weights[0], p.terms.count or p.T)
-            failed = condition(p, columns, A, theta, &nugget[0], K, inverse, side, variance)
-            set_spread(p)
+            select_modes(&data, A, 0)
+            failed = condition(p, &work.scratch, &data, &theta[0, 0])
+            set_spread(p, &keep.scratch)
         if failed:
             raise ArithmeticError(f"covariance matrix {failed - 1} is not positive definite")
 
@@ -265,7 +282,8 @@ def predict_coefficients(
     cdef idx c, m, start, count, C = count_candidates(p, V, mean.shape[0])
     require(variance.shape[0] == C and mean.shape[1] == variance.shape[1] == p.M, "(C, M) outputs")
     cdef Arena arena = Arena()
-    cdef Block b = new_block(arena, p)
+    cdef Block b
+    new_block(&b, &arena.scratch, p)
     with nogil:
         for start from 0 <= start < C by BLOCK:
             count = min(<idx>BLOCK, C - start)
@@ -287,8 +305,10 @@ def predict_curves(
     require(width.shape[0] == C and centre.shape[1] == width.shape[1] == p.T, "(C, T) outputs")
     cdef idx ldt = padded(p.T)
     cdef Arena arena = Arena()
-    cdef Block b = new_block(arena, p)
-    cdef Curve w = new_curve(arena, p)
+    cdef Block b
+    cdef Curve w
+    new_block(&b, &arena.scratch, p)
+    new_curve(&w, &arena.scratch, p)
     cdef double* mu = w.mu
     cdef double* var = w.var
     cdef vec mu2, v

@@ -36,7 +36,7 @@ cdef class SingleAcquisition:
             require(0 <= free[j] < size, "free parameters within the design")
         self.model, self.size, self.arena = model, size, Arena()
         self.free, self.logarithmic, self.origin, self.span = free, logarithmic, origin, span
-        self.w = new_point(self.arena, &model.p, 0, 0)
+        new_point(&self.w, &self.arena.scratch, &model.p, 0, 0)
         self.u = self.arena.take(2 * d)
 
     def evaluate(self, x, double kappa, value, gradient):

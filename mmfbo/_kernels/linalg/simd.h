@@ -149,11 +149,13 @@ static inline vec times_power(vec a, vec k, vec rounded) {
 }
 #endif
 
-/* Numbers in a block that small buffers share. A checked build gives each its own, to guard it. */
+/* Round a product before it is added to, as NumPy does, where the last bit must agree with it. */
+static inline double unfused(double product) { volatile double kept = product; return kept; }
+
 #ifdef MMFBO_CHECKED
-#define SLAB 0
+#define GUARDED 1
 #else
-#define SLAB 2048
+#define GUARDED 0
 #endif
 
 #ifdef _WIN32

@@ -1,8 +1,13 @@
-# Vector arithmetic and scratch memory.
+# Vector arithmetic.
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, isfinite, log, pow, sqrt  # no-cython-lint
-from libc.string cimport memcpy, memset
+from libc.math cimport (  # no-cython-lint
+    INFINITY, NAN, copysign, exp, fabs, isfinite, isinf, isnan, log, log10, pow, sqrt
+)
+from libc.stdint cimport uint64_t  # no-cython-lint
+from libc.string cimport memcmp, memcpy, memset  # no-cython-lint
+
+import numpy as np  # no-cython-lint
 
 ctypedef Py_ssize_t idx
 
@@ -10,7 +15,7 @@ cdef extern from "simd.h" nogil:
     enum:
         LANES
         OCTAVE
-        SLAB
+        GUARDED
     # Cython is told that a vector is a double, so that it lets the operators through to C.
     ctypedef double vec
     vec load(const double* p)
@@ -23,6 +28,7 @@ cdef extern from "simd.h" nogil:
     void lane_sums(double* out, const vec* a)
     double lane_max(vec a)
     vec times_power(vec a, vec k, vec rounded)
+    double unfused(double product)
     void* allocate_aligned(size_t size)
     void free_aligned(void* p)
 
@@ -30,12 +36,11 @@ cdef enum:
     ROWS = 4  # A register tile is ROWS by PANEL.
     PANEL = 2 * LANES
     FARTHEST = 100  # Correlations stop at exp(-100), so that products do not go subnormal.
-    MOST_BUFFERS = 48
     LINE = 8  # numbers in a cache line
 
 
 cdef inline idx round_up(idx count, idx unit) noexcept nogil:
-    return (count + unit - 1) // unit * unit
+    return <size_t>(count + unit - 1) // <size_t>unit * unit
 
 
 cdef inline idx padded(idx count) noexcept nogil:
@@ -49,6 +54,18 @@ cdef inline void copy(double* to, const double* source, idx count) noexcept nogi
 
 cdef inline void clear(double* x, idx count) noexcept nogil:
     memset(x, 0, count * sizeof(double))
+
+
+cdef inline void fill(double* x, double value, idx count) noexcept nogil:
+    cdef idx i
+    for i in range(count):
+        x[i] = value
+
+
+cdef inline void subtract(double* out, const double* x, const double* y, idx count) noexcept nogil:
+    cdef idx i
+    for i in range(count):
+        out[i] = x[i] - y[i]
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
@@ -132,54 +149,6 @@ cdef int require(bint condition, str what) except -1:
     if not condition:
         raise ValueError(f"a kernel needs {what}")
     return 0
-
-
-@cython.final
-@cython.internal
-@cython.auto_pickle(False)
-cdef class Arena:
-    """Zeroed, aligned buffers that are freed together. Small ones share a slab."""
-
-    cdef void* buffers[MOST_BUFFERS]
-    cdef int used
-    cdef double* spare
-    cdef idx room
-
-    cdef double* take(self, idx count) except NULL:
-        cdef idx size = round_up(max(count, 1), LINE)
-        cdef double* buffer
-        if size > SLAB // 2:
-            buffer = self.allocate(count)
-        else:
-            if size > self.room:
-                self.spare, self.room = self.allocate(SLAB), SLAB
-            buffer = self.spare
-            self.spare, self.room = self.spare + size, self.room - size
-        clear(buffer, count)
-        return buffer
-
-    cdef double* allocate(self, idx count) except NULL:
-        cdef void* buffer = NULL
-        if self.used < MOST_BUFFERS:
-            buffer = allocate_aligned(max(count, 1) * sizeof(double))
-        if buffer == NULL:
-            raise MemoryError(f"no room for {count} numbers")
-        self.buffers[self.used] = buffer
-        self.used += 1
-        return <double*>buffer
-
-    cdef double* columns(self, const double[:, ::1] matrix) except NULL:
-        """Return the transpose of `matrix`, with padded rows."""
-        cdef idx i, j, ld = padded(matrix.shape[0])
-        cdef double* out = self.take(matrix.shape[1] * ld)
-        for i in range(matrix.shape[0]):
-            for j in range(matrix.shape[1]):
-                out[j * ld + i] = matrix[i, j]
-        return out
-
-    def __dealloc__(self):
-        for i in range(self.used):
-            free_aligned(self.buffers[i])
 
 
 lanes = LANES

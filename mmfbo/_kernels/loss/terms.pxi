@@ -11,6 +11,16 @@
 cdef extern from "logarithm.h" nogil:
     vec vlog(vec a)
 
+cdef enum:
+    IDENTITY, MAGNITUDE, POWER, DECIBELS
+
+cdef struct Lines:  # the terms as `Terms` in _problem/loss.py describes them
+    idx points, count  # T and K, which is 0 for a plain target
+    idx* transform  # (T,)
+    idx* point  # (K,)
+    double* slope
+    double* intercept
+
 cdef struct Terms:
     idx count  # K, or 0 for a plain target
     idx width  # K, padded
@@ -28,34 +38,48 @@ cdef struct Power:
     vec value, slope, bend  # F, F' and F''
 
 
-cdef Terms new_terms(Arena arena, terms, idx channels) except *:
-    """Lay out (transform, point, slope, intercept), which `Loss` describes."""
-    cdef const idx[::1] transform = terms[0], point = terms[1]
-    cdef const double[::1] slope = terms[2], intercept = terms[3]
-    cdef idx k, i, kind, T = transform.shape[0]
-    cdef Terms s
-    s.count, s.channels, s.paired = point.shape[0], channels, channels == 2 * T
-    s.width = padded(s.count)
-    require(slope.shape[0] == intercept.shape[0] == s.count > 0, "a line for each term")
-    require(s.paired or channels == T, "one channel a point, or two")
-    s.source = <idx*>arena.take(2 * s.width)
-    s.linear = arena.take(6 * s.width)
+cdef Lines lines_of(Arena arena, terms, idx channels) except *:
+    """Return a checked copy of (transform, point, slope, intercept), or no lines for None."""
+    if terms is None:
+        return Lines(channels, 0, NULL, NULL, NULL, NULL)
+    cdef idx k, T = len(terms[0]), K = len(terms[1])
+    require(K > 0 and channels in (T, 2 * T), "a term, and one channel a point or two")
+    cdef Lines lines = Lines(
+        T, K, <idx*>arena.take(T), <idx*>arena.take(K), arena.take(K), arena.take(K)
+    )
+    read_rows(lines.transform, terms[0], T)
+    read_rows(lines.point, terms[1], K)
+    read_array(lines.slope, terms[2], K)
+    read_array(lines.intercept, terms[3], K)
+    for k in range(K):
+        require(0 <= lines.point[k] < T, "terms at points of the grid")
+    for k in range(T):
+        if lines.transform[k] != IDENTITY:
+            require(channels == 2 * T and 0 < lines.transform[k] < 4, "a known, paired transform")
+    return lines
+
+
+cdef int new_terms(Terms* s, Scratch* scratch, const Lines* lines, idx channels) except -1 nogil:
+    """Lay out the lines for whole vectors."""
+    cdef idx k, i, kind, T = lines.points
+    s.count, s.width, s.channels = lines.count, padded(lines.count), channels
+    s.paired = channels == 2 * T
+    s.source = take_rows(scratch, 2 * s.width)
+    s.linear = take(scratch, 6 * s.width)
     s.root, s.square = s.linear + s.width, s.linear + 2 * s.width
     s.logarithm, s.intercept = s.linear + 3 * s.width, s.linear + 4 * s.width
     s.least = s.linear + 5 * s.width
     for k in range(s.width):
         i = min(k, s.count - 1)
-        require(0 <= point[i] < T, "terms at points of the grid")
-        kind = transform[point[i]]
-        require(kind == 0 or (s.paired and 0 < kind < 4), "two channels for a known transform")
-        s.source[k], s.source[s.width + k] = point[i], T + point[i]
-        s.linear[kind * s.width + k] = slope[i] * (10 / log(10) if kind == 3 else 1)
-        s.intercept[k], s.least[k] = intercept[i], 1e-30 if kind == 3 else 1e-200
-    return s
+        kind = lines.transform[lines.point[i]]
+        s.source[k], s.source[s.width + k] = lines.point[i], T + lines.point[i]
+        s.linear[kind * s.width + k] = lines.slope[i] * (10 / log(10) if kind == DECIBELS else 1)
+        s.intercept[k], s.least[k] = lines.intercept[i], 1e-30 if kind == DECIBELS else 1e-200
 
 
 cdef inline idx term_columns(const Terms* s) noexcept nogil:
-    return s.width * (1 + s.paired)
+    """Return how many columns a posterior's basis has."""
+    return s.width * (1 + s.paired) if s.count else s.channels
 
 
 cdef void gather(const Terms* s, double* out, const double* channels, idx T) noexcept nogil:

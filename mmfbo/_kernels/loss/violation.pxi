@@ -81,11 +81,12 @@ cdef void pull_back_terms(
         by_a, by_var = by_m * linear, by_v * linear * linear
         if s.paired:
             by_power = x.F.slope * (by_m + 2.0 * by_v * (x.F.bend * x.spread))
-            by_spread = 4.0 * by_v * x.F.slope * x.F.slope
-            by_a = by_a + 2.0 * x.a * (by_power + by_spread * x.var_a)
-            by_var = by_var + by_power + by_spread * (x.a * x.a + x.var_a)
-            store(mu + s.width + k, 2.0 * x.b * (by_power + by_spread * x.var_b))
-            store(var + s.width + k, by_power + by_spread * (x.b * x.b + x.var_b))
+            # At an exact null the slope is huge, so its second factor meets the zeros first.
+            by_spread = 4.0 * by_v * x.F.slope
+            by_a = by_a + 2.0 * x.a * (by_power + by_spread * (x.F.slope * x.var_a))
+            by_var = by_var + by_power + by_spread * (x.F.slope * (x.a * x.a + x.var_a))
+            store(mu + s.width + k, 2.0 * x.b * (by_power + by_spread * (x.F.slope * x.var_b)))
+            store(var + s.width + k, by_power + by_spread * (x.F.slope * (x.b * x.b + x.var_b)))
         store(mu + k, by_a)
         store(var + k, by_var)
 
@@ -98,8 +99,10 @@ def predict_terms(
     cdef idx c, start, count, C = count_candidates(p, V, mu_d.shape[0]), K = p.terms.count
     require(sigma_d.shape[0] == C and mu_d.shape[1] == sigma_d.shape[1] == K > 0, "(C, K) outputs")
     cdef Arena arena = Arena()
-    cdef Block b = new_block(arena, p)
-    cdef Curve w = new_curve(arena, p)
+    cdef Block b
+    cdef Curve w
+    new_block(&b, &arena.scratch, p)
+    new_curve(&w, &arena.scratch, p)
     with nogil:
         for start from 0 <= start < C by BLOCK:
             count = min(<idx>BLOCK, C - start)

@@ -44,23 +44,31 @@ cdef void normal_equations(Local* w, double unit, double* gradient, double* row)
         project(w.H + j * ldd + k, w.Jh + k * p.T, w.Jh + j * p.T, p.T, d - k, w.width)
 
 
-cdef double solve_least_squares(
-    Local* w, Quadratic* q, double* u, double ridge, idx steps, double gain, double* work
-) noexcept nogil:
-    """Move u downhill, and return the sum of squares there; `work` is (2 d + width,), padded."""
-    cdef idx j, _step, d = q.d, ldd = padded(q.d)
-    cdef double* gradient = work
-    cdef double* move = work + ldd
+cdef int solve_least_squares(
+    const Process* p, Scratch* scratch, const Task* task, double* u, double* ends
+) except -1 nogil:
+    """Move u downhill, and set ends (2,) to the root-mean-square deviation before and after."""
+    cdef Local local
+    cdef Quadratic quadratic
+    cdef Local* w = &local
+    cdef Quadratic* q = &quadratic
+    cdef idx j, _step, d = p.d, ldd = padded(p.d), mark = scratch.used
+    new_quadratic(q, scratch, d, 0, task.C)
+    new_local(w, q, scratch, p, task, u)
+    cdef double* gradient = take(scratch, ldd)
+    cdef double* move = take(scratch, ldd)
+    cdef double* row = take_raw(scratch, w.width)
     deviations_at(w, u, w.r)
     cdef double start = sum_of_squares(w, w.r), total = start, cost = 1, damping = 1e-4
+    cdef double ridge = task.ridge
     cdef double new, new_cost, predicted, length
     cdef bint moved = True
-    for _step in range(steps):
+    for _step in range(task.steps):
         if not 1e-26 * start < total < INFINITY:
             break
         if moved:
             differentiate(w, sqrt(start), False)
-            normal_equations(w, sqrt(start), gradient, work + 2 * ldd)
+            normal_equations(w, sqrt(start), gradient, row)
             axpy(ridge, move, gradient, d)
             centre_step(w, q, u)
         moved = False
@@ -70,7 +78,7 @@ cdef double solve_least_squares(
             damping *= 100
             continue
         predicted = -dot(gradient, q.y, d)
-        if not predicted > gain * cost:
+        if not predicted > task.gain * cost:
             break
         try_step(w, q, u)
         new, length = sum_of_squares(w, w.trial_r), 0
@@ -85,28 +93,5 @@ cdef double solve_least_squares(
             copy(w.r, w.trial_r, w.width)
         else:
             damping = max(4 * damping, 2 * predicted / cost / max(dot(q.y, q.y, d), 1e-30))
-    return total
-
-
-def least_squares(
-    Posterior model not None, double[::1] u, const double[::1] anchor, const double[:, ::1] box,
-    const double[:, ::1] A, const double[::1] b, idx steps, double gain, double floor=0,
-    double ridge=0, const double[:, ::1] metric=None
-):
-    """Minimise the mean's root-mean-square deviation from u (d,), in place, as `minimax` does.
-
-    A move across the whole box costs the share `ridge` of the starting sum of squares. The search
-    ends when a step predicts less than the share `gain` of what is left. Returns the deviation at
-    the start and at the end.
-    """
-    cdef const Process* p = &model.p
-    cdef Arena arena = Arena()
-    cdef Quadratic q = new_quadratic(arena, p.d, 0, A.shape[0])
-    cdef Local w = new_local(arena, p, &q, u, anchor, box, A, b, floor, metric)
-    cdef double* work = arena.take(2 * padded(p.d) + w.width)
-    cdef double start, end
-    with nogil:
-        deviations_at(&w, &u[0], w.r)
-        start = sum_of_squares(&w, w.r)
-        end = solve_least_squares(&w, &q, &u[0], ridge, steps, gain, work)
-    return sqrt(start), sqrt(end)
+    ends[0], ends[1] = sqrt(start), sqrt(total)
+    release(scratch, mark)

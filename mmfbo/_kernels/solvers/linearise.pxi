@@ -4,6 +4,17 @@
 # less a `floor`, and counts by its positive part. Steps are in units of the box's sides, and r in
 # units of its current size. The model may have its own coordinates, W u for a symmetric `metric` W.
 
+cdef struct Task:
+    const double* box  # (2, d)
+    const double* A  # (C, d), for A u <= b, which the start must meet
+    const double* b
+    idx C
+    const double* metric  # (d, d), or NULL for the identity
+    double floor  # Terms are measured from it, and are not pushed far below it.
+    idx steps  # the most iterations
+    double gain  # An iteration that predicts under this share is the last.
+    double ridge  # In least squares, a move across the box costs this share of the starting sum.
+
 cdef struct Local:
     const Process* p
     idx width  # of r, padded
@@ -16,7 +27,6 @@ cdef struct Local:
     double* apart  # (d, n) scratch: the designs less this one, in those coordinates
     double* side  # (d,) its sides, or 1 where it has none
     double* limits  # (C,) of the constraints, whose normals the Quadratic holds
-    double* offset  # (T,)
     double* z  # (G, d)
     double* k  # (G, n)
     double* slope  # (G, n)
@@ -64,9 +74,9 @@ cdef double deviations_at(Local* w, const double* u, double* r) noexcept nogil:
     cdef idx k
     coefficients_at(w, u)
     if p.terms.count == 0:
-        combine(r, w.offset, w.mean, p.basis, w.width, p.M)
+        combine(r, p.offset, w.mean, p.basis, w.width, p.M)
         return largest_magnitude(r, w.width)
-    combine(w.h, w.offset, w.mean, p.basis, p.T, p.M)
+    combine(w.h, p.offset, w.mean, p.basis, p.T, p.M)
     evaluate_terms(&p.terms, w.h, r, w.by_power)
     for k from 0 <= k < w.width by LANES:
         store(r + k, load(r + k) - w.floor)
@@ -177,52 +187,36 @@ cdef double try_step(Local* w, const Quadratic* q, const double* u) noexcept nog
     return deviations_at(w, w.trial, w.trial_r)
 
 
-cdef Local new_local(
-    Arena arena, const Process* p, Quadratic* q, double[::1] u, const double[::1] anchor,
-    const double[:, ::1] box, const double[:, ::1] A, const double[::1] b, double floor,
-    const double[:, ::1] metric
-) except *:
-    """Clip u to the box, shift the model through `anchor`, and give q its constraints."""
-    cdef idx j, c, d = p.d, C = A.shape[0]
+cdef int new_local(
+    Local* w, Quadratic* q, Scratch* scratch, const Process* p, const Task* task, double* u
+) except -1 nogil:
+    """Clip u to the box, and give q its constraints."""
+    cdef idx j, c, d = p.d, C = task.C
     cdef idx ld = padded(p.n), ldd = padded(p.d), ldt = padded(p.T), ldm = padded(p.M)
-    require(u.shape[0] == box.shape[1] == A.shape[1] == d, "d parameters throughout")
-    require(box.shape[0] == 2 and b.shape[0] == C, "a (2, d) box and one limit a constraint")
-    require(anchor is None or anchor.shape[0] == p.terms.channels, "an anchor on the grid")
-    require(metric is None or metric.shape[0] == metric.shape[1] == d, "a (d, d) metric")
-    cdef Local w
-    cdef double* normals = arena.take(C * d)
+    cdef double* normals = take_raw(scratch, C * d)
     cdef double length
-    w.p, w.floor, w.low, w.high = p, floor, &box[0, 0], &box[1, 0]
+    w.p, w.floor, w.low, w.high, w.metric = p, task.floor, task.box, task.box + d, task.metric
     w.width = p.terms.width if p.terms.count else ldt
-    w.offset, w.limits, w.h, w.by_power = (
-        arena.take(ldt), arena.take(C), arena.take(ldt), arena.take(w.width)
-    )
-    w.z, w.k, w.slope = arena.take(p.G * d), arena.take(p.G * ld), arena.take(p.G * ld)
-    w.mean, w.pull, w.slopes = arena.take(ldm), arena.take(ldm), arena.take(ldd * ldm)
-    w.steps, w.side, w.trial = arena.take((ldd + 2) * ld), arena.take(d), arena.take(ldd)
-    w.place, w.stretch, w.apart = arena.take(d), arena.take(ldd * ldd), arena.take(d * ld)
-    w.metric = NULL
-    if metric is not None:
-        w.metric = &metric[0, 0]
-    w.H, w.factor, w.inverse = arena.take(ldd * ldd), arena.take(ldd * ldd), arena.take(ldd * ldd)
-    w.Jh, w.r, w.trial_r = arena.take(round_up(d, ROWS) * ldt), arena.take(ldt), arena.take(ldt)
-    w.J = arena.take(round_up(d, ROWS) * w.width) if p.terms.count else w.Jh
+    w.limits, w.h = take_raw(scratch, C), take_raw(scratch, ldt)
+    w.by_power = take(scratch, p.terms.width)
+    w.z, w.k = take_raw(scratch, p.G * d), take_raw(scratch, p.G * ld)
+    w.slope, w.slopes = take_raw(scratch, p.G * ld), take(scratch, ldd * ldm)
+    w.mean, w.pull, w.trial = take(scratch, ldm), take(scratch, ldm), take(scratch, ldd)
+    w.steps, w.apart = take_raw(scratch, (ldd + 2) * ld), take_raw(scratch, d * ld)
+    w.side, w.place = take_raw(scratch, d), take_raw(scratch, d)
+    w.H = take(scratch, 4 * ldd * ldd)
+    w.factor, w.inverse, w.stretch = w.H + ldd * ldd, w.H + 2 * ldd * ldd, w.H + 3 * ldd * ldd
+    w.r, w.trial_r = take_raw(scratch, ldt), take_raw(scratch, ldt)
+    w.Jh = take_raw(scratch, round_up(d, ROWS) * ldt)
+    w.J = take(scratch, round_up(d, ROWS) * w.width) if p.terms.count else w.Jh
     q.J, q.A = w.J, normals
     for j in range(d):
-        u[j] = clip(u[j], box[0, j], box[1, j])
-        w.side[j] = box[1, j] - box[0, j] if box[1, j] > box[0, j] else 1
+        u[j] = clip(u[j], w.low[j], w.high[j])
+        w.side[j] = w.high[j] - w.low[j] if w.high[j] > w.low[j] else 1
     for c in range(C):
         for j in range(d):
-            normals[c * d + j] = A[c, j] * w.side[j]
+            normals[c * d + j] = task.A[c * d + j] * w.side[j]
         length = max(sqrt(dot(normals + c * d, normals + c * d, d)), 1e-300)
         for j in range(d):
             normals[c * d + j] /= length
-        w.limits[c] = b[c] / length
-    if anchor is None:
-        copy(w.offset, p.offset, p.T)
-    else:
-        coefficients_at(&w, &u[0])
-        combine(w.h, NULL, w.mean, p.basis, ldt, p.M)
-        gather(&p.terms, w.offset, &anchor[0], p.T)
-        axpy(-1, w.h, w.offset, p.T)
-    return w
+        w.limits[c] = task.b[c] / length

@@ -67,13 +67,22 @@ cdef void ignore_bound_curvature(Local* w, const Quadratic* q) noexcept nogil:
             w.H[j * ld + j] = fabs(w.H[j * ld + j])
 
 
-cdef double solve_minimax(Local* w, Quadratic* q, double* u, idx steps, double gain) noexcept nogil:
-    """Move u to a local minimum of the worst deviation, and return that deviation."""
-    cdef idx t, _step, d = q.d
+cdef int solve_minimax(
+    const Process* p, Scratch* scratch, const Task* task, double* u, double* ends
+) except -1 nogil:
+    """Move u to a local minimum, and set ends (2,) to the worst deviation before and after."""
+    cdef Local local
+    cdef Quadratic quadratic
+    cdef Local* w = &local
+    cdef Quadratic* q = &quadratic
+    cdef idx t, _step, d = p.d, mark = scratch.used
+    new_quadratic(q, scratch, d, p.terms.width or p.T, task.C)
+    new_local(w, q, scratch, p, task, u)
+    q.one_sided = p.terms.count > 0
     cdef double worst = deviations_at(w, u, w.r), start = worst, damping = 1e-3
     cdef double new, predicted, ratio, curvature
     cdef bint moved = True
-    for _step in range(steps):
+    for _step in range(task.steps):
         if not 1e-13 * start < worst < INFINITY:
             break
         if moved:
@@ -92,7 +101,7 @@ cdef double solve_minimax(Local* w, Quadratic* q, double* u, idx steps, double g
             damping *= 100
             continue
         predicted = worst * (1 - q.y[d])
-        if not predicted > gain * (start - worst) + 1e-13 * start:
+        if not predicted > task.gain * (start - worst) + 1e-13 * start:
             break
         new = try_step(w, q, u)
         ratio = (worst - new) / predicted
@@ -111,29 +120,5 @@ cdef double solve_minimax(Local* w, Quadratic* q, double* u, idx steps, double g
             curvature = min(1 - ratio, 10.0) * predicted / worst / max(dot(q.y, q.y, d), 1e-30)
             damping = max(4 * damping, 2 * curvature)
         damping = max(damping, 1e-9)
-    return worst
-
-
-def minimax(
-    Posterior model not None, double[::1] u, const double[::1] anchor, const double[:, ::1] box,
-    const double[:, ::1] A, const double[::1] b, idx steps, double gain, double floor=0,
-    const double[:, ::1] metric=None
-):
-    """Minimise the mean's worst deviation from u (d,), in place, within box (2, d) and A u <= b.
-
-    u must meet the constraints. Unless `anchor` is None, the model is shifted to pass through that
-    residual at the start. The search ends when a step predicts less than the share `gain` of
-    what has been won. Terms are measured from `floor`, and are not pushed far below it. With a
-    symmetric `metric` (d, d), the model is of the designs times it. Returns the worst
-    deviation at the start and at the end.
-    """
-    cdef const Process* p = &model.p
-    cdef Arena arena = Arena()
-    cdef Quadratic q = new_quadratic(arena, p.d, p.terms.width or p.T, A.shape[0])
-    cdef Local w = new_local(arena, p, &q, u, anchor, box, A, b, floor, metric)
-    cdef double start, end
-    q.one_sided = p.terms.count > 0
-    with nogil:
-        start = deviations_at(&w, &u[0], w.r)
-        end = solve_minimax(&w, &q, &u[0], steps, gain)
-    return start, end
+    ends[0], ends[1] = start, worst
+    release(scratch, mark)

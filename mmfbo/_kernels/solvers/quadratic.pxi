@@ -30,16 +30,15 @@ cdef struct Quadratic:
     idx count  # of active constraints
 
 
-cdef Quadratic new_quadratic(Arena arena, idx d, idx T, idx C) except *:
-    cdef Quadratic q
+cdef int new_quadratic(Quadratic* q, Scratch* scratch, idx d, idx T, idx C) except -1 nogil:
     cdef idx ld = padded(d + 2)
     q.d, q.T, q.C, q.one_sided, q.count = d, T, C, False, 0
-    q.b, q.fitted = arena.take(C), arena.take(padded(T))
-    q.frame, q.triangle = arena.take(ld * ld), arena.take(ld * ld)
-    q.low, q.high, q.y, q.normal = arena.take(ld), arena.take(ld), arena.take(ld), arena.take(ld)
-    q.image, q.move, q.shift = arena.take(ld), arena.take(ld), arena.take(ld)
-    q.multiplier, q.active = arena.take(ld), <idx*>arena.take(ld)
-    return q
+    q.b, q.fitted = take_raw(scratch, C), take_raw(scratch, padded(T))
+    q.frame = take(scratch, (2 * ld + 9) * ld)
+    q.triangle, q.low = q.frame + ld * ld, q.frame + 2 * ld * ld
+    q.high, q.y, q.normal, q.image = q.low + ld, q.low + 2 * ld, q.low + 3 * ld, q.low + 4 * ld
+    q.move, q.shift, q.multiplier = q.low + 5 * ld, q.low + 6 * ld, q.low + 7 * ld
+    q.active = <idx*>(q.low + 8 * ld)
 
 
 cdef double most_violated(Quadratic* q, const double* r, idx* which) noexcept nogil:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from mmfbo._methods.auto.search import AutoSearch
+from mmfbo._methods.auto.settings import Settings
 from mmfbo._methods.protocol import Domain
 from mmfbo._problem.loss import Loss
 
@@ -22,6 +23,7 @@ class Auto:
     """
 
     name: ClassVar[str] = "auto"
+    _settings: ClassVar[Settings] = Settings()
 
     noisy: bool | None = None
 
@@ -35,4 +37,4 @@ class Auto:
 
     def start(self, domain: Domain, loss: Loss) -> AutoSearch:
         """Return a new run of this method."""
-        return AutoSearch(domain, loss, self.noisy)
+        return AutoSearch(domain, loss, self.noisy, self._settings)

@@ -1,0 +1,127 @@
+# The C functions on an embedded search, which Numba binds by name.
+#
+# They take no lock, and need the GIL only to report that memory has run out. Their names carry a
+# version, which must rise whenever a signature or a status changes: Numba's cache outlives it.
+# `flat` is the search and `length` its length. Curves have `parts` numbers a point: 2 if complex.
+
+cdef enum:  # what they return
+    DONE = 0
+    SPENT = 1  # The budget is taken, or the box has no new design.
+    NEEDS_REGRESSION = 2  # The curves look noisy.
+    GOAL_REACHED = 3
+    OUT_OF_PATIENCE = 4
+    NO_ANSWER = 5
+    # -1 is for a lack of memory. The other errors change nothing.
+    NOT_A_SEARCH = -2
+    WRONG_DESIGN_LENGTH = -3
+    WRONG_CURVE_LENGTH = -4
+    OUT_OF_BOUNDS = -5
+    HAS_GAPS = -6
+    NO_ROOM = -7
+    COMPLEX_CURVE = -8
+    FIXED_TARGET = -9
+    TARGET_NOT_FINITE = -10
+
+
+cdef int open_with_design(Opened* o, double* flat, idx length, idx size) noexcept nogil:
+    if not open_embedded(o, flat, length):
+        return NOT_A_SEARCH
+    return DONE if size == o.evidence.cube.size else WRONG_DESIGN_LENGTH
+
+
+cdef api int mmfbo_ask_1(
+    double* flat, Py_ssize_t length, double* x, Py_ssize_t size
+) except -1 nogil:
+    """Write the next design to x, and hold it as pending."""
+    cdef Opened o
+    cdef int status = open_with_design(&o, flat, length, size)
+    return status or close_embedded(&o, ask_embedded(&o, x))
+
+
+cdef api int mmfbo_tell_1(
+    double* flat, Py_ssize_t length, const double* x, Py_ssize_t size, const double* y,
+    Py_ssize_t points, Py_ssize_t parts
+) except -1 nogil:
+    """Record the curve of a design within the bounds, whether it was asked for or not."""
+    cdef Opened o
+    cdef int status = open_with_design(&o, flat, length, size)
+    if status:
+        return status
+    if points != o.evidence.loss.size:
+        return WRONG_CURVE_LENGTH
+    if parts != 1 and not o.own.takes_complex:
+        return COMPLEX_CURVE
+    if not is_within_bounds(&o.evidence.cube, x):
+        return OUT_OF_BOUNDS
+    cdef idx at = pending_answered_by(&o, x)
+    if at < 0 and o.evidence.count.told + o.own.pending >= o.own.budget:
+        return NO_ROOM
+    return close_embedded(&o, DONE if tell_embedded(&o, x, y, parts, at) else HAS_GAPS)
+
+
+cdef api int mmfbo_best_1(
+    double* flat, Py_ssize_t length, double* x, Py_ssize_t size, double* score
+) noexcept nogil:
+    """Write the best design and its score, which is 1 - margin. Both are NaN if there is none."""
+    cdef Opened o
+    cdef int status = open_with_design(&o, flat, length, size)
+    if status:
+        return status
+    cdef idx best = best_row(&o.evidence)
+    if best < 0:
+        fill(x, NAN, size)
+        score[0] = NAN
+        return NO_ANSWER
+    copy(x, cell(&o.evidence, DESIGNS, best), size)
+    score[0] = reported_score(&o.evidence.loss, score_of(&o.run, best))
+    return DONE
+
+
+cdef api int mmfbo_judge_1(
+    double* flat, Py_ssize_t length, double goal, Py_ssize_t patience
+) except -1 nogil:
+    """Return whether a run should stop, and why. A negative `goal` or a `patience` of 0 is none."""
+    cdef Opened o
+    if not open_embedded(&o, flat, length):
+        return NOT_A_SEARCH
+    return close_embedded(&o, judge_embedded(&o, goal, patience))
+
+
+cdef api int mmfbo_reset_1(
+    double* flat, Py_ssize_t length, const double* target, Py_ssize_t points, Py_ssize_t parts,
+    const double* x0, Py_ssize_t size
+) noexcept nogil:
+    """Forget every evaluation, and take a new target and a new guess.
+
+    With `points` -1 the target stays. With `size` -1 the starting designs are those that the search
+    was made with.
+    """
+    cdef Opened o
+    cdef Loss* loss = &o.evidence.loss
+    cdef idx t, part
+    if not open_embedded(&o, flat, length):
+        return NOT_A_SEARCH
+    if size >= 0 and size != o.evidence.cube.size:
+        return WRONG_DESIGN_LENGTH
+    if size >= 0 and not is_within_bounds(&o.evidence.cube, x0):
+        return OUT_OF_BOUNDS
+    if points >= 0:
+        if not o.own.retargetable:
+            return FIXED_TARGET
+        if points != loss.size:
+            return WRONG_CURVE_LENGTH
+        if parts > 1 + loss.paired:
+            return COMPLEX_CURVE
+        for t in range(loss.points):
+            if not is_all_finite(target + parts * loss.active[t], parts):
+                return TARGET_NOT_FINITE
+        clear(loss.centre, loss.channels)
+        for part in range(parts):
+            for t in range(loss.points):
+                loss.centre[part * loss.points + t] = target[parts * loss.active[t] + part]
+        describe_target(o.loss)
+    o.own.guessed = size >= 0
+    for t in range(size):
+        o.starts[o.own.room * size + t] = x0[t] + 0.0
+    rewind_embedded(&o)
+    return DONE

@@ -1,0 +1,91 @@
+# What each stage minimises, and the origin that it is measured from.
+
+
+cdef int write_misfit(const Run* run, idx row, double* out) except -1 nogil:
+    """Set out (points,) to a plain target's residual, or else to the deviations above the origin."""
+    cdef const Evidence* e = run.evidence
+    cdef const double* deviations = cell(e, DEVIATIONS, row)
+    cdef double origin = run.state.origin
+    cdef idx t
+    if e.loss.lines.count == 0:
+        copy(out, cell(e, RESIDUALS, row), e.loss.points)
+        return 0
+    for t in range(e.loss.points):
+        out[t] = max(deviations[t] - origin, 0.0)
+
+
+cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
+    """Return a worst or a root-mean-square deviation; infinite if the row cannot be the answer."""
+    cdef const Evidence* e = run.evidence
+    if not is_eligible(e, row):
+        return INFINITY
+    if stage == MINIMAX:
+        return score_of(run, row) - run.state.origin
+    cdef idx mark = run.scratch.used
+    cdef double* values = take_raw(run.scratch, max(e.profiles, e.loss.points))
+    cdef double merit
+    if stage == PROFILES:
+        write_profile_misfit(run, row, values)
+        merit = sqrt(dot(values, values, e.profiles) / e.profiles)
+    else:
+        write_misfit(run, row, values)
+        merit = weighted_norm(values, e.loss.weights, e.loss.points)
+    release(run.scratch, mark)
+    return merit
+
+
+cdef idx centre_of(const Run* run, Descent* descent) noexcept nogil:
+    """Return a descent's centre. If that has been set aside, the nearest eligible row takes over."""
+    cdef idx i, row, gone = descent.centre
+    cdef double square, least = INFINITY
+    for i in range(0 if is_eligible(run.evidence, gone) else run.known.usable.count):
+        row = run.known.usable.rows[i]
+        square = squared_gap(design_at(run, row), design_at(run, gone), run.d)
+        if (square < least or descent.centre == gone) and is_eligible(run.evidence, row):
+            descent.centre, least = row, square
+    return descent.centre
+
+
+cdef double offer(Run* run, Descent* descent, idx row) except? -1 nogil:
+    """Make an evaluation a descent's centre if it is better, and return its merit."""
+    cdef double merit = merit_of(run, descent.stage, row)
+    if merit == INFINITY:
+        return merit
+    cdef bint first = descent.centre < 0
+    descent.score = score_of(run, row) if first else min(descent.score, score_of(run, row))
+    if first or merit < merit_of(run, descent.stage, centre_of(run, descent)):
+        descent.centre, descent.converged = row, False
+    return merit
+
+
+cdef double next_origin(const Run* run, double score) noexcept nogil:
+    """Return an origin for merits that lies a little under the best score.
+
+    A target's is a perfect match. A limit has none, as its margin can always grow.
+    """
+    cdef const Settings* s = run.settings
+    cdef double origin = run.state.origin, violation = max(fabs(score - 1), 1.0)
+    if run.evidence.loss.matches:
+        return 0
+    if not run.state.incumbent.active:
+        origin = 1 - s.aim * max(fabs(score - 1), 1e-9)
+    if score - origin < (1 - origin) / s.deepening:
+        return 1 - s.deepening * (1 - score)
+    if 1 - origin > s.deepest_origin * violation:
+        return 1 - (s.aim if score > 1 else s.deepening) * violation
+    return origin
+
+
+cdef void place_origin(Run* run, idx best) noexcept nogil:
+    """Move the origin if it needs to. What was measured from the old one is then void."""
+    cdef State* state = run.state
+    cdef double origin = next_origin(run, score_of(run, best))
+    cdef idx i
+    if origin == state.origin:
+        return
+    state.origin, state.least_squares = origin, 0
+    for i in range(state.requests):
+        run.requests[i].kind = OTHER
+    enter_stage(&state.incumbent, state.incumbent.stage)
+    enter_stage(&state.restart, state.restart.stage)
+    state.incumbent.converged = state.restart.converged = False

@@ -1,0 +1,144 @@
+# Which kind of step comes next: probe, descend while that pays, then restart in other basins.
+
+cdef enum:  # what `propose` returns
+    NOTHING  # It found no new design.
+    PROPOSED
+    REGRESS  # The curves are noisy, and it is the turn of a regression, which is the caller's.
+
+cdef enum:
+    FAR_CANDIDATES = 12  # The farthest of many would always be a corner.
+
+
+cdef int follow_best(Run* run, idx best) except -1 nogil:
+    """Make the incumbent the descent that holds the row `best`."""
+    cdef State* state = run.state
+    cdef Descent* descent = &state.incumbent
+    cdef double score = score_of(run, best), radius = run.settings.restart_radius
+    if not descent.active:
+        begin_first_descent(run, best)
+    elif descent.score != score and restart_has_reached(state, score):
+        mark_explored(state, descent.centre)
+        state.incumbent = state.restart
+        state.restart.active = False
+    elif descent.score != score:
+        # The best design was told unasked, or the one before it has been set aside.
+        radius = min(radius, longest_side(design_at(run, best), design_at(run, descent.centre), run.d))
+        descent.radius, descent.centre, descent.recent = max(descent.radius, radius), -1, 0
+        offer(run, descent, best)
+    elif descent.converged and score_of(run, centre_of(run, descent)) > score:
+        # It passed a better design on its way down the sum of squares.
+        mark_explored(state, descent.centre)
+        begin_descent(descent, run.d, state.steps, MINIMAX, radius)
+        offer(run, descent, best)
+    elif descent.converged and descent.scaled:
+        widen_scale(run, best)
+
+
+cdef inline bint restart_has_reached(const State* state, double score) noexcept nogil:
+    return state.restart.active and state.restart.centre >= 0 and state.restart.score == score
+
+
+cdef inline bint incumbent_has_stalled(const Run* run) noexcept nogil:
+    """It has stalled once a window of minimax steps removes hardly any of its merit."""
+    cdef const Descent* descent = &run.state.incumbent
+    if descent.stage != MINIMAX:
+        return False
+    return recent_reduction(descent, run.d) < run.settings.incumbent_stalled
+
+
+cdef inline bint is_polishing_turn(const Run* run) noexcept nogil:
+    """A stalled incumbent gets every sixth step, and half as many after each window of them."""
+    cdef idx halvings = min(run.state.incumbent.polished // window_of(run.d), 20)
+    return run.state.steps % (run.settings.polish_every << halvings) == 0
+
+
+cdef bint continue_incumbent(Run* run, double* v) except -1 nogil:
+    """Request the incumbent's next step, if it is its turn and it has not converged."""
+    cdef Descent* descent = &run.state.incumbent
+    cdef bint stalled = incumbent_has_stalled(run)
+    cdef idx mark = run.scratch.used
+    if descent.converged or (stalled and not is_polishing_turn(run)):
+        return False
+    descent.polished = descent.polished + 1 if stalled else 0
+    if step_locally(run, descent, run.settings.converged, v):
+        return True
+    descent.converged = True
+    release(run.scratch, mark)
+    return False
+
+
+cdef int step_under_noise(Run* run, idx best, double* v) except -1 nogil:
+    """Under noise no descent converges, so restarts give way to an occasional global step."""
+    if needs_scattered_designs(run, best):
+        if not redraw(run, design_at(run, best), run.d, v):
+            return NOTHING
+        make_request(run, &run.state.incumbent, OTHER, v)
+        return PROPOSED
+    if run.state.steps % run.settings.noisy_global_every:
+        return REGRESS
+    return step_globally(run, &run.state.incumbent, v)
+
+
+cdef int choose_step(Run* run, double* v) except -1 nogil:
+    """Set v to the next place in the cube."""
+    cdef State* state = run.state
+    cdef Descent* descent = &state.incumbent
+    cdef idx best = best_row(run.evidence), mark = run.scratch.used
+    settle_requests(run)
+    if best < 0:
+        return first_design(run, v)
+    state.steps += 1
+    place_origin(run, best)
+    follow_best(run, best)
+
+    if descent.probe:
+        if next_probe(run, descent, v):
+            return PROPOSED
+        if awaits_a_probe(run):
+            return step_globally(run, descent, v)
+        seek_noise(run, best)
+        descent.probe = 0
+    elif is_early_enough_for_profiles(run) and features_move(run, best):
+        turn_to_profiles(run, descent, best)
+    if state.global_steps and continue_global_phase(run, best, v):
+        return PROPOSED
+    release(run.scratch, mark)
+
+    if is_time_to_seek_noise(run):
+        state.noise_sought = descent.steps
+        seek_noise(run, best)
+    if state.noise:
+        return step_under_noise(run, best, v)
+    return continue_incumbent(run, v) or step_in_another_basin(run, best, v)
+
+
+cdef bint is_new_design(const Run* run, const double* v, double* x) noexcept nogil:
+    """Set x to the design at v. Two places in the cube can be one design in the user's units."""
+    cdef double u[MOST_PARAMETERS]
+    from_unit(&run.evidence.cube, v, x)
+    to_unit(&run.evidence.cube, x, u)
+    if not is_all_finite(v, run.d) or is_done(run.evidence, x):
+        return False
+    return clearance_from(&run.known.pending, u) > 0
+
+
+cdef bint far_design(Run* run, double* v, double* x) except -1 nogil:
+    """Choose a new design of the box that lies away from all the others."""
+    cdef idx c, d = run.d, count = 0
+    cdef double* V = take_raw(run.scratch, FAR_CANDIDATES * d)
+    for c in range(sample(&run.domain, run.scratch, &run.state.stream, V, FAR_CANDIDATES)):
+        copy(v, V + c * d, d)
+        if is_new_design(run, v, x):
+            copy(V + count * d, v, d)
+            count += 1
+    return farthest_from(&run.known, V, count, v) and is_new_design(run, v, x)
+
+
+cdef int propose(Run* run, double* v, double* x) except -1 nogil:
+    """Set v (d,) to the next place in the cube. In a box, also set x (size,) to its new design."""
+    cdef idx mark = run.scratch.used
+    cdef int status = choose_step(run, v)
+    release(run.scratch, mark)
+    if status == REGRESS or not is_box(&run.domain):
+        return status
+    return (status == PROPOSED and is_new_design(run, v, x)) or far_design(run, v, x)

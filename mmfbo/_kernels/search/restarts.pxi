@@ -1,0 +1,126 @@
+# Descents in other basins, once the incumbent's has stalled.
+#
+# A restart is the best design with some of its parameters drawn anew, as in basin hopping. Those
+# that the curve hardly depends on are the likeliest to be drawn: a poor basin is often one where
+# part of the model lies idle, such as a time constant beyond the data or a filter with no gain.
+
+
+cdef idx nearest_basin(const Run* run, idx row) noexcept nogil:
+    """Return the nearest row at which a descent has ended and that is still usable, or -1."""
+    cdef idx i, basin, found = -1
+    cdef double square, least = INFINITY
+    for i in range(min(run.state.basins, <idx>MOST_EXPLORED)):
+        basin = run.state.explored[i]
+        square = squared_gap(design_at(run, basin), design_at(run, row), run.d)
+        if square < least and run.evidence.observations[basin].role == USABLE:
+            found, least = basin, square
+    return found
+
+
+cdef bint misfits_alike(Run* run, idx row, idx other) except -1 nogil:
+    cdef const Loss* loss = &run.evidence.loss
+    cdef idx T = loss.points, mark = run.scratch.used
+    cdef double* own = take_raw(run.scratch, T)
+    cdef double* theirs = take_raw(run.scratch, T)
+    write_misfit(run, row, own)
+    write_misfit(run, other, theirs)
+    subtract(theirs, theirs, own, T)
+    cdef double size = weighted_norm(own, loss.weights, T)
+    cdef double apart = weighted_norm(theirs, loss.weights, T)
+    release(run.scratch, mark)
+    return apart <= run.settings.same_basin * size
+
+
+cdef bint has_met_a_basin(Run* run, idx row) except -1 nogil:
+    """Return whether a curve misfits as the incumbent's does, or that of the nearest basin.
+
+    Curves are compared and not designs. Distinct minima may lie close together, while a symmetry
+    or an idle parameter puts copies of one minimum far apart.
+    """
+    cdef idx basin = nearest_basin(run, row)
+    if misfits_alike(run, row, centre_of(run, &run.state.incumbent)):
+        return True
+    return basin >= 0 and misfits_alike(run, row, basin)
+
+
+cdef bint is_catching_up(Run* run, const Descent* restart, idx best) except -1 nogil:
+    """A restart goes on while a window of steps closes a fair share of its gap, on a log scale."""
+    cdef double kept = 1 - recent_reduction(restart, run.d)
+    if restart.stage == PROFILES or kept == 0:
+        return True
+    cdef double own = merit_of(run, restart.stage, restart.centre)
+    cdef double goal = merit_of(run, restart.stage, best)
+    return own <= goal or kept < pow(goal / own, run.settings.catch_up)
+
+
+cdef bint continue_restart(Run* run, Descent* restart, idx best, double* v) except -1 nogil:
+    """Request the restart's next step, or end it and return False."""
+    cdef const Settings* s = run.settings
+    cdef double own, gap
+    if not has_met_a_basin(run, centre_of(run, restart)):
+        own = merit_of(run, MINIMAX, restart.centre)
+        gap = 1 - merit_of(run, MINIMAX, best) / own if own > 0 else 0
+        if is_catching_up(run, restart, best):
+            if step_locally(run, restart, max(s.least_catch_up * gap, s.converged), v):
+                return True
+        mark_explored(run.state, restart.centre)
+    restart.active = False
+    return False
+
+
+cdef bint needs_profiles(Run* run, idx drawn, idx best) except -1 nogil:
+    """Near the best design the features are about in place, so only a whole draw may need them."""
+    cdef State* state = run.state
+    if drawn < run.d:
+        return False
+    if run.known.usable.count >= run.settings.rejudge * state.judged:
+        state.moving, state.judged = features_move(run, best), run.known.usable.count
+    return state.moving
+
+
+cdef bint step_in_another_basin(Run* run, idx best, double* v) except -1 nogil:
+    """Descend in another basin while it may overtake the best, and else jump to a new one."""
+    cdef const Settings* s = run.settings
+    cdef State* state = run.state
+    cdef Descent* restart = &state.restart
+    cdef idx mark = run.scratch.used
+    if restart.active and restart.centre >= 0 and continue_restart(run, restart, best, v):
+        return True
+    release(run.scratch, mark)
+    cdef idx hop = state.restarts % HOPS, drawn = min(s.hop_sizes[hop], run.d)
+    cdef int stage = PROFILES if needs_profiles(run, drawn, best) else s.hop_stages[hop]
+    state.restarts += 1
+    if not restart.active:
+        # Labels are negative so that they never meet an incumbent's.
+        begin_descent(restart, run.d, -state.steps, stage, s.restart_radius)
+    if not redraw(run, design_at(run, best), drawn, v):
+        return False
+    make_request(run, restart, OTHER, v)
+    return True
+
+
+cdef bint redraw(Run* run, const double* u, idx drawn, double* v) except -1 nogil:
+    """Set v to u with so many parameters drawn anew; if that is not allowed, to any new design."""
+    cdef const Settings* s = run.settings
+    cdef Stream* stream = &run.state.stream
+    cdef idx c, j, d = run.d
+    cdef double* V = take_raw(run.scratch, 4 * s.draws * d)
+    cdef double* reluctance = take_raw(run.scratch, 3 * d)
+    cdef double* waits = reluctance + d
+    cdef double last
+    cdef Gate gate = gate_for(run, s.restart_gap, s.restart_gap)
+    for j in range(d):
+        reluctance[j] = pow(run.state.incumbent.stiffness[j], s.idleness)
+    for c in range(s.draws):
+        # The least of exponential variates over the odds are a weighted sample without replacement.
+        for j in range(d):
+            waits[j] = waits[d + j] = draw_exponential(stream) * reluctance[j]
+        last = select(waits + d, d, drawn - 1)
+        for j in range(d):
+            V[c * d + j] = draw_between(stream, s.margin, 1 - s.margin) if waits[j] <= last else u[j]
+        repair(&run.domain, V + c * d, u)
+    cdef idx count = keep_passing(&gate, run.scratch, V, s.draws)
+    if count == 0:
+        count = sample(&run.domain, run.scratch, stream, V, 4 * s.draws)
+        count = keep_passing(&gate, run.scratch, V, count)
+    return farthest_from(&run.known, V, count, v)

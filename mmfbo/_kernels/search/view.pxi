@@ -1,0 +1,228 @@
+# The form in which one step sees the curves: their profiles, or their residuals on a working grid.
+#
+# The working grid is the whole grid unless that is long. Of a long grid it holds even samples, the
+# peak of the centre's deviation in each bin, and the worst points of recent curves. A peak that a
+# step raises thus joins the next step's grid, as in Remez's exchange, and the search converges to
+# the optimum of the whole grid.
+#
+# Real values under a one-sided limit are clipped softly below the merit origin. Nothing there can
+# bind, and a null in decibels is a spike that no smooth model can follow.
+
+cdef enum:
+    BINS = 256  # A grid over twice this long is thinned, so that a step's cost does not grow.
+    RECENT = 64  # So many of the latest curves add their worst points to a thinned grid.
+    MOST_CHOSEN = 2 * BINS + RECENT + 1
+
+cdef struct View:
+    bint of_profiles
+    idx channels
+    idx* chosen  # the points of a thinned grid, or NULL
+    Lines lines  # on the working grid
+    double* weights  # (points,)
+    idx clipped  # how many points are
+    idx* clip_points
+    double* knee  # the residual at which each one's clip begins
+    double* softness  # its signed width
+    # The rest is in a posterior's columns, which `Terms` describes.
+    Terms terms
+    idx columns, width  # and padded
+    double* term_weights  # of the terms, or of a plain target's points
+    double* column_weights  # A channel counts in the first column that copies it.
+
+
+cdef inline bint is_thinned(const Loss* loss) noexcept nogil:
+    return loss.points > 2 * BINS
+
+
+cdef idx widest_view(const Evidence* e) noexcept nogil:
+    """Return a bound on any view's `width`, which does not depend on the build."""
+    cdef idx points = min(e.loss.points, <idx>MOST_CHOSEN)
+    cdef idx terms = min(e.loss.lines.count, points * e.loss.most_lines)
+    return max(round_up(terms or points, 16) * (1 + e.loss.paired), round_up(e.profiles, 16))
+
+
+cdef int write_profile_misfit(Run* run, idx row, double* out) except -1 nogil:
+    """Set out to a curve's profiles less the target's, each kind in its unit."""
+    cdef Evidence* e = run.evidence
+    cdef const double* own = profile_misfit(run, row)
+    cdef idx t, kind, length = e.profiles // KINDS
+    cdef double factor
+    for kind in range(KINDS):
+        factor = run.settings.profile_weights[kind] / (run.state.units[kind] or 1)
+        for t in range(kind * length, (kind + 1) * length):
+            out[t] = own[t] * factor
+
+
+cdef const double* profile_misfit(Run* run, idx row) except NULL nogil:
+    """Return a curve's profiles less the target's. Both are computed when first needed."""
+    cdef Evidence* e = run.evidence
+    cdef double* own = cell(e, PROFILE_ROWS, row)
+    if not e.observations[row].profiled:
+        if not run.cache.header.has_target:
+            write_profiles(&e.loss, run.scratch, NULL, run.cache.target)
+            run.cache.header.has_target = True
+        write_profiles(&e.loss, run.scratch, cell(e, RESIDUALS, row), own)
+        subtract(own, own, run.cache.target, e.profiles)
+        e.observations[row].profiled = True
+    return own
+
+
+cdef idx choose_points(Run* run, idx centre, idx* chosen) except -1 nogil:
+    """Set the ascending points of a thinned grid, and return how many."""
+    cdef const Evidence* e = run.evidence
+    cdef const Points* usable = &run.known.usable
+    cdef idx i, start, peak, count = 1, T = e.loss.points, width = (e.loss.points - 1) // BINS + 1
+    cdef double points[MOST_CHOSEN]
+    cdef double* values = take_raw(run.scratch, max(width, <idx>MOST_CHOSEN))
+    points[0] = T - 1
+    for start from 0 <= start < T by width:
+        if e.loss.lines.count:
+            peak = worst_of(cell(e, DEVIATIONS, centre) + start, min(width, T - start))
+        else:
+            for i in range(min(width, T - start)):
+                values[i] = fabs(cell(e, RESIDUALS, centre)[start + i])
+            peak = worst_of(values, min(width, T - start))
+        points[count], points[count + 1] = start, start + peak
+        count += 2
+    for i in range(max(usable.count - RECENT, 0), usable.count):
+        points[count] = e.observations[usable.rows[i]].binding
+        count += 1
+    sort(points, count, values)
+    peak = 0
+    for i in range(count):
+        if i == 0 or points[i] > points[i - 1]:
+            chosen[peak] = <idx>points[i]
+            peak += 1
+    return peak
+
+
+cdef int thin_grid(View* view, Run* run, idx centre) except -1 nogil:
+    """Give each chosen point its terms, and the weight of the points up to the next."""
+    cdef const Loss* loss = &run.evidence.loss
+    cdef Lines* own = &view.lines
+    cdef idx i, t, k = 0, room = MOST_CHOSEN * loss.most_lines
+    view.chosen = take_rows(run.scratch, MOST_CHOSEN)
+    own.points, own.count = choose_points(run, centre, view.chosen), 0
+    own.transform, own.point = take_rows(run.scratch, own.points), take_rows(run.scratch, room)
+    own.slope, own.intercept = take_raw(run.scratch, room), take_raw(run.scratch, room)
+    view.weights = take(run.scratch, own.points)
+    for i in range(own.points):
+        for t in range(view.chosen[i], view.chosen[i + 1] if i + 1 < own.points else loss.points):
+            view.weights[i] += loss.weights[t]
+        t = view.chosen[i]
+        while k < loss.lines.count and loss.lines.point[k] <= t:
+            if loss.lines.point[k] == t:
+                own.transform[i], own.point[own.count] = loss.lines.transform[t], i
+                own.slope[own.count] = loss.lines.slope[k]
+                own.intercept[own.count] = loss.lines.intercept[k]
+                own.count += 1
+            k += 1
+
+
+cdef inline bint is_alone(const Lines* lines, idx k) noexcept nogil:
+    """Return whether a term is the only one at its point."""
+    if k > 0 and lines.point[k - 1] == lines.point[k]:
+        return False
+    return k + 1 == lines.count or lines.point[k + 1] != lines.point[k]
+
+
+cdef int place_soft_clip(View* view, Run* run, idx centre) except -1 nogil:
+    """Clip from the merit origin on, over about the median margin of the centre's curve."""
+    cdef const Lines* lines = &view.lines
+    cdef const double* r = cell(run.evidence, RESIDUALS, centre)
+    cdef double* margins = take_raw(run.scratch, lines.count)
+    cdef double below
+    cdef idx k, t, count = 0
+    view.clip_points = take_rows(run.scratch, lines.count)
+    view.knee, view.softness = take(run.scratch, padded(lines.count)), take(run.scratch, padded(lines.count))
+    for k in range(lines.count):
+        t, below = lines.point[k], run.state.origin - lines.intercept[k]
+        if lines.transform[t] == IDENTITY and is_alone(lines, k):
+            margins[count] = fabs(below - lines.slope[k] * r[view.chosen[t] if view.chosen else t])
+            view.clip_points[count], view.softness[count] = t, 1 / lines.slope[k]
+            view.knee[count] = below / lines.slope[k]
+            count += 1
+    cdef double width = run.settings.softness * median(margins, count) if count else 0
+    view.clipped = count if width > 0 else 0
+    for k in range(padded(view.clipped)):
+        view.softness[k] = view.softness[k] * width if k < count else 1
+
+
+cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
+    cdef const Lines* lines = &view.lines
+    cdef idx k
+    view.term_weights = take(scratch, view.width)
+    if lines.count == 0:
+        copy(view.term_weights, view.weights, view.columns)
+        view.column_weights = view.term_weights
+        return 0
+    view.column_weights = take(scratch, view.width)
+    for k in range(lines.count):
+        view.term_weights[k] = view.weights[lines.point[k]]
+        if k == 0 or lines.point[k] != lines.point[k - 1]:
+            view.column_weights[k] = view.term_weights[k]
+    if view.terms.paired:
+        copy(view.column_weights + view.terms.width, view.column_weights, view.terms.width)
+
+
+cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
+    """Set the view that a stage has from the row `centre`."""
+    cdef const Evidence* e = run.evidence
+    view.of_profiles, view.chosen, view.clipped = stage == PROFILES, NULL, 0
+    view.lines, view.weights = e.loss.lines, e.loss.weights
+    if view.of_profiles:
+        view.lines.points, view.weights = e.profiles, take_raw(run.scratch, e.profiles)
+        fill(view.weights, 1.0 / e.profiles, e.profiles)
+    elif is_thinned(&e.loss):
+        thin_grid(view, run, centre)
+    if view.lines.count:
+        place_soft_clip(view, run, centre)
+    view.channels = view.lines.points * (1 + e.loss.paired)
+    new_terms(&view.terms, run.scratch, &view.lines, view.channels)
+    view.columns = term_columns(&view.terms)
+    view.width = padded(view.columns)
+    weigh_columns(view, run.scratch)
+
+
+cdef int write_channels(const View* view, Run* run, idx row, double* out) except -1 nogil:
+    """Set out (channels,) to one curve as the view has it."""
+    cdef const Evidence* e = run.evidence
+    cdef const double* r = cell(e, RESIDUALS, row)
+    cdef idx i, part, points = view.lines.points
+    if view.of_profiles:
+        return write_profile_misfit(run, row, out)
+    if view.chosen == NULL:
+        copy(out, r, view.channels)
+    for part in range(1 + e.loss.paired if view.chosen != NULL else 0):
+        for i in range(points):
+            out[part * points + i] = r[part * e.loss.points + view.chosen[i]]
+    if view.clipped:
+        clip_softly(view, run.scratch, out)
+
+
+cdef int clip_softly(const View* view, Scratch* scratch, double* r) except -1 nogil:
+    """Past its knee, a value approaches one width beyond it, exponentially."""
+    cdef idx i, count = padded(view.clipped), mark = scratch.used
+    cdef double* values = take(scratch, count)
+    cdef vec past, width
+    for i in range(view.clipped):
+        values[i] = r[view.clip_points[i]]
+    for i from 0 <= i < count by LANES:
+        width = load(view.softness + i)
+        past = vmax((load(view.knee + i) - load(values + i)) / width, splat(0))
+        store(values + i, load(view.knee + i) + width * (decay(vmin(past, splat(FARTHEST))) - 1.0))
+    for i in range(view.clipped):
+        if (r[view.clip_points[i]] - view.knee[i]) * view.softness[i] < 0:
+            r[view.clip_points[i]] = values[i]
+    release(scratch, mark)
+
+
+cdef int write_columns(const View* view, Run* run, idx row, double* out) except -1 nogil:
+    """Set out (columns,) to the same, laid out as a posterior's basis is."""
+    cdef idx mark = run.scratch.used
+    if view.terms.count == 0:
+        return write_channels(view, run, row, out)
+    cdef double* channels = take_raw(run.scratch, view.channels)
+    write_channels(view, run, row, channels)
+    gather(&view.terms, out, channels, view.columns)
+    release(run.scratch, mark)

@@ -1,0 +1,164 @@
+"""Every constant of the default search, with its reason.
+
+Lengths are in the unit cube. A *window* is d + 2 steps, which is enough to renew a linear model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from mmfbo._base.checks import MAX_PARAMETERS
+from mmfbo._gp.fit import SHARED_FIT
+from mmfbo._kernels import native
+
+SQUARES, MINIMAX = native.STAGES["squares"], native.STAGES["minimax"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The compiled core reads its fields by name, into the struct of search/settings.pxi."""
+
+    # The start. With no guess the optimum may be anywhere, so the probes are long enough to see
+    # the box. From a guess they are short, to give accurate slopes.
+    wide_probe: float = 0.15
+    wide_radius: float = 0.25
+    near_probe: float = 0.025
+    near_radius: float = 0.08
+    one_guess: float = 0.15  # Designs that span less than this are taken for one guess.
+    placeholder: float = 0.05  # A guess under this share of its range suggests loose bounds.
+    widening: float = 30.0  # A scale from a guess grows so much when its descent has converged.
+
+    # Probes
+    nearest: float = 0.2  # A neighbour within this share of a probe's length is no stand-in for it.
+    unspanned: float = 0.01  # A direction lacks a probe while the squared cosines sum to less.
+    ahead: float = 0.7  # This share of a move must survive the bounds,
+    ahead_under_constraints: float = 0.3  # or constraints, which may leave little room.
+    failed_probe: float = 0.3  # After a probe that fails, the next is this much shorter.
+    most_unanswered: int = 4  # After so many times d + 1 vain probes, a descent does without.
+    overdue: int = 2  # After so many times d + 1 evaluations, a pending probe is given up.
+
+    # The merit origin, which gives gains under limits a scale
+    aim: float = 0.1  # It lies inside a limit, by this share of the first violation.
+    deepest_origin: float = 10.0  # From more violations deep, every gain would look negligible.
+    deepening: float = 3.0  # As the margin nears it, it drops to this many times the margin.
+
+    # The radius follows the ratio of the actual to the predicted reduction.
+    accept_ratio: float = 0.1
+    expand_ratio: float = 0.6
+    expansion: float = 2.0
+    contraction: float = 0.8  # The model learns from a failed step, so this is gentler than usual.
+    short_step: float = 1.5  # A short step that fails brings it down to so many times its length,
+    least_share: float = 0.1  # but one such step does not cut it below this share.
+    largest_radius: float = 0.5  # From the middle, this reaches the whole cube.
+    rescaling: float = 3.0  # A scale from a guess grows so much whenever it holds back a good step.
+    at_edge: float = 0.9  # A step beyond this share of the radius was held back.
+    accurate: float = 0.2  # A model that predicts a reduction to this share needs no new fit.
+    as_made: float = 0.01  # A design made farther than this from its request tests no prediction.
+
+    # Stages. A smooth one ends when its model's own minimum is within `near_minimum` of the merit,
+    # since the next stage's minimum lies about that far off.
+    near_minimum: float = 0.12
+    interior: float = 0.95  # A step under this share of the radius has reached that minimum.
+    no_gain: float = 1e-3  # It also ends when a step to the edge predicts under this share,
+    stage_stalled: float = 0.22  # or when a window has removed under this share.
+    nearby: float = 0.1  # Minimax may start from any better design this close.
+    contender: float = 1.5  # Minimax seldom gains more than this factor on least squares.
+    converged: float = 1e-7  # A descent has converged when its model predicts under this share.
+    incumbent_stalled: float = 0.03  # It has stalled once a window removes under this share,
+    polish_every: int = 6  # and then gets every sixth step, ever more seldom.
+
+    # Views
+    softness: float = 1.0  # the width of the soft clip, in median margins of the centre's curve
+    # of the running integral, the running variation, its quantiles, and the sorted values
+    profile_weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
+
+    # Models
+    neighbours: int = 4  # times d + 1 designs in a local one: slopes, and curvature along the path
+    most_modes: int = 24
+    modes_a_parameter: int = 2  # if that is more: a slope for each, and as many for curvature
+    shared_fit: dict[str, float] = field(default_factory=lambda: SHARED_FIT)
+    local_fits: int = 8  # likelihood evaluations a step, from the last step's length scales
+    local_length: float = 2.0  # the prior's length scale, in distances to the farthest design
+    local_bias: float = 10.0  # The mean of all curves lies far off, and must not pull steps back.
+    local_resolution: float = 1e-4  # The modes resolve this share of the squared merit.
+    far_nugget: float = 1e-5  # of the farthest design
+    jitter: float = 1e-13  # A descent spans many scales, and more would blur the nearest designs.
+    closest: float = 1e-6  # Neighbours within this share of the radius add nothing but rounding.
+    # Distance along a direction counts by the fourth root of the curves' slope there, down to a
+    # slope of 1% of the steepest. A stronger power trusts old slopes too far along a flat valley.
+    metric_power: float = 0.25
+    metric_least: float = 1e-4
+
+    # The subproblem
+    iterations: int = 12  # The model is not exact, so neither need its minimum be,
+    tolerance: float = 1e-3  # and an iteration that gains under this share is the last.
+    ridge: float = 1e-2  # A parameter crosses the region only for this share of the sum of squares.
+    repeat: float = 1e-3  # A design within this share of a step of an earlier one teaches nothing.
+
+    # A region that fails
+    least_failures: int = 2  # One failure may be chance, and must not close off half the space.
+    share_of_gap: float = 0.5  # The edge is put midway between successes and failures: a bisection.
+    chance_streak: int = 3  # Beside a true edge, so many steps in a row seldom all succeed.
+
+    # Global steps. Their phase ends after `global_failures` steps in a row without a gain, or at
+    # `global_goal` of the starting designs' deviation. A local model guides better from there.
+    global_steps: int = 10
+    global_failures: int = 3
+    global_goal: float = 0.15
+    blend: float = 8.0  # Far from an optimum the mean deviation guides better, so α adds so much.
+    kappa: float = 0.3  # the weight of exploration, before it is scaled up with the blend
+    batch_kappa: float = 0.7  # more while designs are pending, or a batch would pile up
+    batch_gap: float = 0.3  # between the designs of a batch, as a share of their step
+    pool: int = 96  # random candidates
+    cloud: int = 48  # and candidates about the best design
+    starts: int = 2  # of which so many are polished
+    separation: float = 0.005  # A descent's cluster would set the length scales, and cost time.
+    most_designs: int = 96  # in the model, or three a parameter; its fit is cubic in them
+    global_fits: int = 10  # likelihood evaluations a step
+    global_length: float = 0.5  # the prior's length scale, as a share of the designs' diagonal
+    global_bias: float = 1.0  # The curves' mean is unknown, and as uncertain as they are varied.
+    global_resolution: float = 1e-3  # The modes resolve this share of the best squared deviation.
+    cosine: float = 0.1  # A step gains nothing from modes that are more nearly orthogonal.
+    poor_nugget: float = 0.004  # of a curve of typical error
+
+    # Moving features. Profiles are used if the residuals' leave-one-out error is above the share
+    # `unpredictable` of their spread, and some profile's share is under `advantage` times that.
+    unpredictable: float = 0.7
+    advantage: float = 0.4
+    early: float = 1.5  # They are considered for so many windows, and then at restarts,
+    rejudge: float = 1.5  # whenever the evaluations have grown by this factor.
+    shortest_grid: int = 16  # Fewer points cannot show a narrow feature.
+    left_out_gap: float = 0.01  # Closer designs predict each other in any view.
+    left_out_length: float = 2.0  # in diameters of the designs: with the nugget, nearly a plane
+    left_out_nugget: float = 1e-6
+
+    # Restarts take these in turn: how many parameters to draw, and the stage to begin with. One
+    # alone mostly slides straight back. Some basins of the worst deviation are none of the squares.
+    hop_sizes: tuple[int, ...] = (2, 2, 3, MAX_PARAMETERS)
+    hop_stages: tuple[int, ...] = (SQUARES, MINIMAX, SQUARES, SQUARES)
+    idleness: float = 6.0  # The odds of being drawn go as the metric to minus this power.
+    margin: float = 0.05  # Draws keep off the bounds, where a simulator is often flat or fails.
+    draws: int = 4  # The one farthest from all designs is taken. Of many, it would be a corner.
+    restart_gap: float = 1e-3  # A draw this close to an earlier design is no restart.
+    restart_radius: float = 0.2  # A new descent's model has no close neighbours yet.
+    catch_up: float = 0.25  # A restart goes on while a window closes this share of its log gap,
+    least_catch_up: float = 0.08  # and its model predicts that one step will close this share.
+    same_basin: float = 0.17  # Descents whose misfits differ by under this share have met.
+
+    # Noise
+    negligible_noise: float = 0.003  # Under this share of the best deviation it cannot mislead.
+    rounding: float = 1e-14  # of the target. At an exact match, rounding looks like white noise.
+    most_channels: int = 4096  # It is judged on one stretch this long, about the worst point.
+    far_above_noise: float = 2.0  # While the misfit is so many times it, designs are scattered.
+    noisy_global_every: int = 5  # steps, in place of restarts
+
+    # The rest are read in Python. The regression under noise:
+    noisy_kappa: float = 0.2  # A little exploration spreads the designs, which a regression needs.
+    indistinct: float = 3.0  # Scores within so many deviations of the best may be better by luck.
+    most_indistinct: int = 96  # The latest of them enter the model, whose fit is cubic.
+    distinct: float = 1e-3  # Without noise, designs within this share of their extent count once.
+
+    # Lattices
+    dives: int = 4  # orders in which discrete parameters are rounded, one at a time
+    most_dived: int = 12  # More discrete parameters than this are rounded several at a time.
+    lattice_points: int = 400  # of each kind, whose merit is predicted
