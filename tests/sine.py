@@ -41,6 +41,10 @@ def steps(opt, count, simulate=f):
     return opt
 
 
+def arrays_of(evidence):
+    return [getattr(evidence, name) for name in ("rows", "U", "R", "score", "eligible", "failed")]
+
+
 def distinct(X):
     return len(np.unique(X, axis=0))
 

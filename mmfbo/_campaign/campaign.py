@@ -167,7 +167,7 @@ class Campaign:
     def _place_in_pending(self, x: Array) -> int:
         index, _ = match(self.space, self.pending, x)
         if index is None:
-            why = "was already told" if self.history.is_done(x.copy()) else "is not pending"
+            why = "was already told" if self.history.is_done(x) else "is not pending"
             raise ValueError(
                 f"the design {x.tolist()} {why}; `pending` lists the {len(self.requests)} that "
                 "are waiting for a curve"

@@ -116,7 +116,7 @@ class History:
         if isinstance(y, Sampled):
             self._own_grids[index], y = y.own, y.values
         if asked is not None:
-            self.asked[index] = asked
+            self.asked[index] = np.ascontiguousarray(asked)
         self.notes.append(note)
         self.answers.append(request)
         self._enter(index, design, self._Y.append(y), standing)
@@ -152,7 +152,7 @@ class History:
 
     def is_done(self, x: Array) -> bool:
         """Return whether a design has been evaluated. One whose curve is suspect gets one retry."""
-        return self._tables.is_done(x)
+        return self._tables.is_done(np.ascontiguousarray(x))
 
     def set_marks(self, marks: Marks) -> None:
         """Replace the marks, which may name evaluations that are about to be appended."""

@@ -194,3 +194,8 @@ class Cube:
         for axis, levels in self._listed.items():
             beside[:, axis] = levels.at(levels.rank(values[axis]) + sides)
         return np.where(self.spacing > 0, self._unit(np.clip(beside, self._low, self._high)), u)
+
+    def magnitude(self, u: Array) -> Array:
+        """Return (d,) |x| as distances in the cube; infinite at 0 and on a log scale."""
+        size = np.abs(self._values(u) / self.span)
+        return np.where((size > 0) & ~self.log[self.free], size, np.inf)

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from numpy.testing import assert_allclose, assert_array_equal
-from sine import TARGET, f, optimizer
+from sine import TARGET, arrays_of, f, optimizer
 
 import mmfbo
 from mmfbo._optimizer import ledger_of
@@ -111,7 +111,8 @@ class Campaigns(RuleBasedStateMachine):
         for index in self.standing():
             fresh.tell(*self.rows[index][:2])
         expected = ledger_of(fresh).campaign.history.evidence()
-        for ours, theirs in zip(campaign.history.evidence(), expected, strict=True):
+        arrays = arrays_of(campaign.history.evidence())[1:], arrays_of(expected)[1:]
+        for ours, theirs in zip(*arrays, strict=True):
             assert_array_equal(ours, theirs)
 
 

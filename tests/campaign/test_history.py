@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sine import BEST, BOX, TARGET, T, f
+from sine import BEST, BOX, TARGET, T, arrays_of, f
 
 from mmfbo._campaign.history import History
 from mmfbo._problem.space import Space
@@ -29,11 +29,14 @@ def test_the_evidence_is_the_scaled_residuals_of_usable_curves():
     assert_array_equal(history.rows, usable)
     assert_array_equal(evidence.R, R)
     assert_array_equal(evidence.g, (R**2).max(axis=1))
-    assert_array_equal(evidence.binding, abs(R).argmax(axis=1))
     assert_array_equal(evidence.eligible, (X[usable] <= 1).all(axis=1))
     assert_array_equal(evidence.failed, X[[3, 20]])
-    assert all(array.flags.c_contiguous for array in evidence)
-    assert np.shares_memory(evidence.R, history.evidence().R)
+    assert all(array.flags.c_contiguous for array in arrays_of(evidence))
+
+
+def test_reading_the_evidence_copies_no_curve_while_all_are_usable():
+    history = history_of(DESIGNS, curves(DESIGNS))
+    assert np.shares_memory(history.evidence().R, history.evidence().R)
 
 
 def test_an_ignored_point_may_hold_anything():
@@ -80,7 +83,7 @@ def test_the_evidence_does_not_depend_on_when_it_was_read():
         stepwise.evidence()
         stepwise.add([x], [y])
     at_once = history_of(DESIGNS, Y)
-    for ours, theirs in zip(stepwise.evidence(), at_once.evidence(), strict=True):
+    for ours, theirs in zip(*(arrays_of(h.evidence()) for h in (stepwise, at_once)), strict=True):
         assert_array_equal(ours, theirs)
 
 

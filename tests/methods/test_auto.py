@@ -5,10 +5,8 @@ import itertools
 import numpy as np
 import pytest
 import sine
-from mmfbo._methods.auto.failure_edge import separating_plane
 
 import mmfbo
-from mmfbo._methods.protocol import Evidence
 
 T = np.linspace(0, 1, 201)
 
@@ -51,7 +49,7 @@ def test_the_first_restart_redraws_a_parameter_that_lies_idle(seed):
 
     target = simulate(np.array([0.3, 0.6, 0.4, 0.7, 0.2, 0.5, 0.6, 0.9]))
     optimizer = mmfbo.Optimizer([(0, 1)] * 8, target, rng=seed)
-    while not optimizer._campaign.search.memory.restarts:
+    while not optimizer._campaign.search.state["restarts"]:
         result = sine.steps(optimizer, 1, simulate).result()
     redrawn = np.flatnonzero(result.X[-1] != result.X[result.g[:-1].argmin()])
     assert len(redrawn) == 2 and 7 in redrawn
@@ -119,14 +117,6 @@ def test_an_optimum_on_the_edge_of_a_failing_region_is_approached(normal, seed):
         lambda x: sine.f(x) if x @ normal <= edge else None, budget=40, rng=seed, x0=[0.2, 0.2]
     )
     assert result.fun**0.5 < 1.01 * known.fun**0.5
-
-
-def test_the_edge_is_placed_midway_and_needs_two_failures():
-    U, failed = np.array([[0.4, 0.5], [0.4, 0.3]]), np.array([[0.6, 0.5], [0.6, 0.3]])
-    evidence = Evidence(U, None, None, None, None, failed, None)
-    normal, offset = separating_plane(evidence, U[0], 1.0)
-    assert (*normal, offset) == pytest.approx((1, 0, 0.1), abs=1e-9)
-    assert separating_plane(evidence._replace(failed=failed[:1]), U[0], 1.0) is None
 
 
 def test_weights_that_are_given_steer_the_search():

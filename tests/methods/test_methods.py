@@ -1,6 +1,7 @@
 """How the two methods search: schedules, convergence, basins, noise and batches."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,6 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.distance import pdist
 
 import mmfbo
-from mmfbo._methods.protocol import Evidence
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 
@@ -22,10 +22,9 @@ def run(problem, budget, simulate=None, **options):
 def kappas(options, g):
     """Return the weight at each step, as the evaluations with these g come in."""
     search = options.start(Space([(0, 1)]), Target(np.zeros(3)).loss)
-    none, g = np.empty((0, 1)), np.array(g, dtype=float)
     return [
         search.next_kappa(
-            Evidence(None, None, g[:n] ** 0.5, None, np.ones(n, dtype=bool), none, none)
+            SimpleNamespace(g=g[:n], failed=[], eligible=g[:n], incumbent=np.argmin)
         )
         for n in range(1, len(g) + 1)
     ]
