@@ -159,32 +159,39 @@ cdef int new_likelihood(Likelihood* p, Scratch* scratch, const Training* data) e
     p.alpha, p.scaled = take(scratch, ld * ldm), take(scratch, ld * ldm)
 
 
+cdef int new_shared_likelihood(
+    Likelihood* p, Scratch* scratch, const Training* data, const double* energy,
+    const SharedFit* rule, double centre
+) except -1 nogil:
+    """Modes count by √energy, since the strong ones decide where the optimum lies."""
+    cdef double* weight = take_raw(scratch, data.M)
+    cdef double total = 0
+    cdef idx m
+    new_likelihood(p, scratch, data)
+    for m in range(p.M):
+        weight[m] = sqrt(energy[m])
+        total += weight[m]
+    for m in range(p.M):
+        weight[m] *= rule.samples / (total or 1)
+    p.weight, p.centre, p.common, p.each = weight, centre, rule.common, rule.each
+
+
 cdef int fit_shared_lengths(
     Scratch* scratch, const Training* data, const double* energy, const SharedFit* rule,
     double centre, idx evaluations, double* theta
 ) except -1 nogil:
-    """Fit the log length scales in theta (d + 1,) to all the modes at once, and keep its noise.
-
-    Modes count by √energy, since the strong ones decide where the optimum lies.
-    """
+    """Fit the log length scales in theta (d + 1,) to all the modes at once, and keep its noise."""
     cdef Likelihood p
-    cdef idx j, size = data.d + 1, mark = scratch.used
-    cdef double* weight = take(scratch, data.M + 2 * size)
-    cdef double* low = weight + data.M
-    cdef double* high = low + size
-    cdef double total = 0
-    new_likelihood(&p, scratch, data)
-    for j in range(p.M):
-        total += sqrt(energy[j])
-    for j in range(p.M):
-        weight[j] = sqrt(energy[j]) * rule.samples / (total or 1)
-    for j in range(p.d):
-        low[j], high[j] = centre - rule.below, centre + rule.above
-    low[p.d] = high[p.d] = theta[p.d]
-    p.weight, p.centre, p.common, p.each = weight, centre, rule.common, rule.each
+    cdef idx d = data.d, mark = scratch.used
+    cdef double* low = take_raw(scratch, 2 * d + 2)
+    cdef double* high = low + d + 1
+    new_shared_likelihood(&p, scratch, data, energy, rule, centre)
+    fill(low, centre - rule.below, d)
+    fill(high, centre + rule.above, d)
+    low[d] = high[d] = theta[d]
     cdef Lbfgs search = Lbfgs(
-        likelihood_cost, &p, size, low, high, evaluations, 0.5, rule.gain, 0,
-        take(scratch, descent_work(size)),
+        likelihood_cost, &p, d + 1, low, high, evaluations, 0.5, rule.gain, 0,
+        take(scratch, descent_work(d + 1)),
     )
     descend(&search, theta)
     release(scratch, mark)

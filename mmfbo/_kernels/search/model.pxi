@@ -21,35 +21,77 @@ cdef int new_training(Training* data, Run* run, idx n, idx M, double bias) excep
 
 
 cdef int condition_shared(
-    Process* p, Scratch* scratch, const Training* data, double* theta, bint uncertain
+    Process* p, Scratch* scratch, const Training* data, double* theta
 ) except -1 nogil:
     """Designs that all but coincide need more noise than the fit saw reason for, and get it.
 
     If no noise is enough, the mean is left at 0, and no step will seem to gain.
     """
-    new_process(p, scratch, data, 1, uncertain)
     while condition(p, scratch, data, theta) and theta[data.d] < 0:
         theta[data.d] += log(100)
+
+
+cdef double score_step(
+    const Settings* s, const Likelihood* p, const double* gradient, double* shape
+) noexcept nogil:
+    """Move the `shape` by one step of Fisher scoring, and return the longest move.
+
+    The information is taken as constant, as it nearly is for length scales beyond the designs.
+    """
+    cdef const SharedFit* rule = &s.shared_fit
+    cdef double total = 0, longest = 0, step, samples = rule.samples * p.n
+    cdef idx j
+    for j in range(p.d):
+        total += gradient[j]
+    for j in range(p.d):
+        step = total / (rule.common + s.common_information * samples)
+        step += (gradient[j] - total / p.d) / (rule.each + s.own_information * samples / p.d)
+        step = clip(shape[j] - clip(step, -s.longest_fit, s.longest_fit), -rule.below, rule.above)
+        longest, shape[j] = max(longest, fabs(step - shape[j])), step
+    return longest
+
+
+cdef void adopt_solution(Process* p, const Likelihood* solved, const double* theta) noexcept nogil:
+    """Take the mean from the likelihood that was last evaluated, at theta."""
+    cdef idx i, m, ld = padded(p.n), ldm = padded(p.M)
+    copy(p.Z, solved.Z, p.d * ld)
+    for i in range(p.d):
+        p.scale[i] = exp(-theta[i])
+    for m in range(p.M):
+        for i in range(p.n):
+            p.alpha[m * ld + i] = solved.alpha[i * ldm + m]
 
 
 cdef int fit_kernel(
     Model* model, Run* run, const double* energy, double length, double noise, idx fits,
     double* shape
 ) except -1 nogil:
-    """Fit the length scales about a prior `length`, from their last `shape`, and condition."""
-    cdef idx j, d = run.d
+    """Refit the log length scales, which are `shape` about that of a prior `length`, and condition.
+
+    A move too short to matter is saved for the next step, and this one keeps its solution.
+    """
+    cdef const Settings* s = run.settings
+    cdef Scratch* scratch = run.scratch
+    cdef idx j, fit, d = run.d
     cdef double centre = log(length)
-    model.theta = take_raw(run.scratch, d + 1)
-    for j in range(d):
-        model.theta[j] = centre + shape[j]
-    model.theta[d] = log(noise)
+    cdef double* theta = take_raw(scratch, 2 * d + 2)
+    cdef double* gradient = theta + d + 1
+    cdef Likelihood p
+    model.theta, theta[d] = theta, log(noise)
+    new_process(&model.mean, scratch, &model.data, 1, False)
+    cdef idx mark = scratch.used
     if fits:
-        fit_shared_lengths(
-            run.scratch, &model.data, energy, &run.settings.shared_fit, centre, fits, model.theta
-        )
+        new_shared_likelihood(&p, scratch, &model.data, energy, &s.shared_fit, centre)
+    for fit in range(fits + 1):
         for j in range(d):
-            shape[j] = model.theta[j] - centre
-    condition_shared(&model.mean, run.scratch, &model.data, model.theta, False)
+            theta[j] = centre + shape[j]
+        if fit == fits or not isfinite(likelihood_cost(&p, theta, gradient)):
+            release(scratch, mark)
+            return condition_shared(&model.mean, scratch, &model.data, theta)
+        if not (is_all_finite(gradient, d) and score_step(s, &p, gradient, shape) > s.shortest_fit):
+            break
+    adopt_solution(&model.mean, &p, theta)
+    release(scratch, mark)
 
 
 cdef void lay_on_view(Process* p, const View* view) noexcept nogil:
@@ -82,7 +124,8 @@ cdef int add_uncertainty(
         for j in range(d):
             data.U[j * ld + n + i] = V[i * d + j]
     out[0] = model.mean
-    condition_shared(out, scratch, &data, theta, True)
+    new_process(out, scratch, &data, 1, True)
+    condition_shared(out, scratch, &data, theta)
     set_spread(out, scratch)
     out.terms.intercept = take_raw(scratch, out.terms.width)
     for i in range(out.terms.width):

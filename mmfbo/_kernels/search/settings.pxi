@@ -24,6 +24,7 @@ cdef struct Settings:
     # models
     idx neighbours, most_modes, modes_a_parameter
     SharedFit shared_fit
+    double common_information, own_information, longest_fit, shortest_fit
     double local_length, local_bias, local_resolution, far_nugget, jitter, closest
     double metric_power, metric_least
     idx local_fits

@@ -73,11 +73,16 @@ class Settings:
     profile_weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
 
     # Models
-    neighbours: int = 4  # times d + 1 designs in a local one: slopes, and curvature along the path
+    neighbours: int = 3  # times d + 1 designs in a local one: slopes, and curvature along the path
     most_modes: int = 24
     modes_a_parameter: int = 2  # if that is more: a slope for each, and as many for curvature
     shared_fit: dict[str, float] = field(default_factory=lambda: SHARED_FIT)
-    local_fits: int = 8  # likelihood evaluations a step, from the last step's length scales
+    # The log length scales follow the data by a few steps of Fisher scoring from their last values.
+    local_fits: int = 4
+    common_information: float = 0.5  # that one design has on their mean,
+    own_information: float = 1.0  # and, over d, on each one about that mean
+    longest_fit: float = 0.5  # The information is only roughly known, so no move is longer.
+    shortest_fit: float = 0.3  # A shorter move hardly changes the model, and ends the fit.
     local_length: float = 2.0  # the prior's length scale, in distances to the farthest design
     local_bias: float = 10.0  # The mean of all curves lies far off, and must not pull steps back.
     local_resolution: float = 1e-4  # The modes resolve this share of the squared merit.
@@ -91,7 +96,7 @@ class Settings:
 
     # The subproblem
     iterations: int = 12  # The model is not exact, so neither need its minimum be,
-    tolerance: float = 1e-3  # and an iteration that gains under this share is the last.
+    tolerance: float = 0.02  # and an iteration that gains under this share is the last.
     ridge: float = 1e-2  # A parameter crosses the region only for this share of the sum of squares.
     repeat: float = 1e-3  # A design within this share of a step of an earlier one teaches nothing.
 
@@ -109,12 +114,12 @@ class Settings:
     kappa: float = 0.3  # the weight of exploration, before it is scaled up with the blend
     batch_kappa: float = 0.7  # more while designs are pending, or a batch would pile up
     batch_gap: float = 0.3  # between the designs of a batch, as a share of their step
-    pool: int = 96  # random candidates
-    cloud: int = 48  # and candidates about the best design
-    starts: int = 2  # of which so many are polished
+    pool: int = 32  # random candidates
+    cloud: int = 32  # and candidates about the best design
+    starts: int = 1  # of which so many are polished
     separation: float = 0.005  # A descent's cluster would set the length scales, and cost time.
     most_designs: int = 96  # in the model, or three a parameter; its fit is cubic in them
-    global_fits: int = 10  # likelihood evaluations a step
+    global_fits: int = 6  # steps of Fisher scoring
     global_length: float = 0.5  # the prior's length scale, as a share of the designs' diagonal
     global_bias: float = 1.0  # The curves' mean is unknown, and as uncertain as they are varied.
     global_resolution: float = 1e-3  # The modes resolve this share of the best squared deviation.
