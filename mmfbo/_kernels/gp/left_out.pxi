@@ -49,7 +49,7 @@ cdef int left_out_error(
     cdef idx mark = scratch.used
     cdef double* mean = take(scratch, ldp)
     cdef double* f = take(scratch, n * ldp)
-    cdef double* misses = take(scratch, size)
+    cdef double* misses = take_raw(scratch, size)
     for i in range(n):
         if stride == 1:
             copy(f + i * ldp, curves[i], P)
@@ -59,7 +59,7 @@ cdef int left_out_error(
         axpy(1.0 / n, f + i * ldp, mean, ldp)
     for i in range(n):
         axpy(-1, mean, f + i * ldp, ldp)
-    add_product(misses, model.inverse, padded(n), 1, f, ldp, n, n)
+    set_product(misses, model.inverse, padded(n), f, ldp, n, n)
     error[0] = sqrt(dot(misses, misses, n * ldp) / (n * P))
     spread[0] = sqrt(dot(f, f, n * ldp) / (n * P))
     release(scratch, mark)

@@ -2,10 +2,6 @@
 #
 # At this size the checks and the scratch would cost more than the arithmetic, so they are here.
 
-from cpython.buffer cimport (
-    PyBUF_FORMAT, PyBUF_ND, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-)
-
 
 @cython.final
 @cython.auto_pickle(False)

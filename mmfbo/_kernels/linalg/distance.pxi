@@ -19,14 +19,16 @@ cdef Points points_of(const double[:, ::1] U) noexcept nogil:
 
 
 cdef inline double squared_gap(const double* x, const double* y, idx count) noexcept nogil:
-    cdef vec step, squares = splat(0)
-    cdef idx i, whole = count // LANES * LANES
-    for i from 0 <= i < whole by LANES:
-        step = load(x + i) - load(y + i)
-        squares = squares + step * step
-    cdef double total = lane_sum(squares)
-    for i in range(whole, count):
-        total += (x[i] - y[i]) * (x[i] - y[i])
+    cdef vec left, right, even = splat(0), odd = splat(0)
+    cdef idx i, whole = count // PANEL * PANEL
+    cdef double total = 0
+    if whole:
+        for i from 0 <= i < whole by PANEL:
+            left, right = load(x + i) - load(y + i), load(x + i + LANES) - load(y + i + LANES)
+            even, odd = even + left * left, odd + right * right
+        total = lane_sum(even + odd)
+    for i in range(count % PANEL):
+        total += (x[whole + i] - y[whole + i]) * (x[whole + i] - y[whole + i])
     return total
 
 
@@ -34,11 +36,15 @@ cdef inline double gap_between(const double* x, const double* y, idx count) noex
     return sqrt(squared_gap(x, y, count))
 
 
-cdef inline double longest_side(const double* x, const double* y, idx count) noexcept nogil:
+cdef double longest_side(const double* x, const double* y, idx count) noexcept nogil:
     """Return max |x - y|."""
-    cdef double top = 0
-    cdef idx i
-    for i in range(count):
+    cdef vec above = splat(0), below = splat(0)
+    cdef idx i, whole = count // LANES * LANES
+    for i from 0 <= i < whole by LANES:
+        above = vmax(load(x + i) - load(y + i), above)
+        below = vmax(load(y + i) - load(x + i), below)
+    cdef double top = lane_max(vmax(above, below))
+    for i in range(whole, count):
         top = max(top, fabs(x[i] - y[i]))
     return top
 

@@ -42,6 +42,19 @@ cdef void add_product(
             add_tile(c + i * ld + j, ld, 1, t)
 
 
+cdef void set_product(
+    double* c, const double* a, idx down, const double* b, idx ld, idx rows, idx depth
+) noexcept nogil:
+    """Set c = a b, for a row-major a, with the shapes of `add_product`."""
+    cdef vec t[2 * ROWS]
+    cdef idx i, j, k
+    for j from 0 <= j < ld by PANEL:
+        for i from 0 <= i < rows by ROWS:
+            tile(t, a + i * down, down, 1, b + j, ld, depth)
+            for k in range(2 * ROWS):
+                store(c + (i + k // 2) * ld + j + k % 2 * LANES, t[k])
+
+
 cdef inline void combine(
     double* out, const double* start, const double* a, const double* b, idx ld, idx depth
 ) noexcept nogil:
@@ -55,8 +68,20 @@ cdef void combine_part(
 ) noexcept nogil:
     """Combine the first `width` columns, a whole number of panels."""
     cdef vec left, right
-    cdef idx j, k
-    for j from 0 <= j < width by PANEL:
+    cdef vec sums[6]
+    cdef idx i, j, k, wide = width - width % (3 * PANEL)
+    # Three panels at a time give the processor six independent sums to work on.
+    for j from 0 <= j < wide by 3 * PANEL:
+        for i in range(6):
+            sums[i] = splat(0)
+        for k in range(depth):
+            for i in range(6):
+                sums[i] = sums[i] + a[k] * load(b + k * ld + j + i * LANES)
+        for i in range(6):
+            if start != NULL:
+                sums[i] = sums[i] + load(start + j + i * LANES)
+            store(out + j + i * LANES, sums[i])
+    for j from wide <= j < width by PANEL:
         left = right = splat(0)
         for k in range(depth):
             left = left + a[k] * load(b + k * ld + j)

@@ -1,6 +1,9 @@
 # Vector arithmetic.
 
 cimport cython
+from cpython.buffer cimport (  # no-cython-lint
+    PyBUF_FORMAT, PyBUF_ND, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+)
 from libc.math cimport (  # no-cython-lint
     INFINITY, NAN, copysign, exp, fabs, isfinite, isinf, isnan, log, log10, pow, sqrt
 )
@@ -106,21 +109,36 @@ cdef inline void rotate(double* x, double* y, double c, double s, idx count) noe
 
 cdef inline double largest_magnitude(const double* x, idx count) noexcept nogil:
     """Return max |x|; `count` is padded."""
-    cdef vec above = splat(0), below = splat(0)
+    cdef vec left = splat(0), right = splat(0)
     cdef idx i
-    for i from 0 <= i < count by LANES:
-        above = vmax(above, load(x + i))
-        below = vmax(below, -load(x + i))
-    return lane_max(vmax(above, below))
+    for i from 0 <= i < count by PANEL:
+        left = vmax(left, vmax(load(x + i), -load(x + i)))
+        right = vmax(right, vmax(load(x + i + LANES), -load(x + i + LANES)))
+    return lane_max(vmax(left, right))
 
 
 cdef inline double largest(const double* x, idx count) noexcept nogil:
     """Return max x; `count` is padded."""
-    cdef vec top = load(x)
+    cdef vec left = load(x), right = load(x)
     cdef idx i
-    for i from 0 <= i < count by LANES:
-        top = vmax(top, load(x + i))
-    return lane_max(top)
+    for i from 0 <= i < count by PANEL:
+        left, right = vmax(left, load(x + i)), vmax(right, load(x + i + LANES))
+    return lane_max(vmax(left, right))
+
+
+cdef inline idx first_reaching(const double* x, idx count, double top, double mirror) noexcept nogil:
+    """Return the first place where x or mirror · x is at least `top`, or else the last place."""
+    cdef vec left, right
+    cdef idx i = 0
+    while i + PANEL < count:
+        left, right = load(x + i), load(x + i + LANES)
+        left = vmax(vmax(left, mirror * left), vmax(right, mirror * right))
+        if not lane_max(left) < top:
+            break
+        i += PANEL
+    while i < count - 1 and not (x[i] >= top or mirror * x[i] >= top):
+        i += 1
+    return i
 
 
 cdef inline vec decay(vec x) noexcept nogil:

@@ -164,7 +164,7 @@ cdef double extent_of(const double* r, idx count) noexcept nogil:
     cdef vec top = splat(0)
     cdef idx i, whole = count // LANES * LANES
     for i from 0 <= i < whole by LANES:
-        top = vmax(load(r + i), vmax(-load(r + i), top))
+        top = vmax(vmax(load(r + i), -load(r + i)), top)
     cdef double extent = lane_max(top)
     for i in range(whole, count):
         extent = fabs(r[i]) if fabs(r[i]) > extent else extent

@@ -21,10 +21,14 @@ cdef void normal_equations(Local* w, double unit, double* gradient, double* row)
     cdef const Process* p = w.p
     cdef idx j, k, d = p.d, ldd = padded(p.d)
     cdef double* weights = w.trial_r
-    cdef double across
+    cdef double inverse = 1 / unit
+    cdef const double* imaginary = w.h + w.width
+    cdef vec across, a, b
     for k in range(w.width):
-        weights[k] = 0 if p.terms.count and w.r[k] == 0 else p.weights[k]
-        row[k] = weights[k] * w.r[k] / unit
+        weights[k] = p.weights[k]
+        row[k] = weights[k] * w.r[k] * inverse
+    for k in range(w.width if p.terms.count else 0):
+        weights[k] = weights[k] if w.r[k] != 0 else 0
     clear(gradient, ldd)
     project(gradient, w.J, row, w.width, d, w.width)
     for j in range(d):
@@ -35,10 +39,13 @@ cdef void normal_equations(Local* w, double unit, double* gradient, double* row)
     if not p.terms.paired:
         return
     # A magnitude also grows when its residual turns, which its slope does not show.
-    for k in range(w.width):
-        across = sqrt(weights[k] * w.r[k] * max(2 * w.by_power[k], 0.0) / power_at(w, k))
+    for k from 0 <= k < w.width by LANES:
+        a, b = load(w.h + k), load(imaginary + k)
+        across = load(weights + k) * load(w.r + k) * vmax(2.0 * load(w.by_power + k), splat(0))
+        across = vsqrt(across / (a * a + b * b + load(p.terms.least + k)))
         for j in range(d):
-            w.Jh[j * p.T + k] = across * turn(w, j, k)
+            row = w.Jh + j * p.T + k
+            store(row, across * (a * load(row + w.width) - b * load(row)))
     for j in range(d):
         k = j // ROWS * ROWS
         project(w.H + j * ldd + k, w.Jh + k * p.T, w.Jh + j * p.T, p.T, d - k, w.width)

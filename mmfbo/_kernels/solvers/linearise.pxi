@@ -64,8 +64,7 @@ cdef void set_steps(Local* w, idx g) noexcept nogil:
             )
         for i from 0 <= i < ld by LANES:
             store(w.apart + j * ld + i, load(p.Z + (g * d + j) * ld + i) - w.z[g * d + j])
-    clear(w.steps, round_up(d, ROWS) * ld)
-    add_product(w.steps, w.stretch, ldd, 1, w.apart, ld, d, d)
+    set_product(w.steps, w.stretch, ldd, w.apart, ld, d, d)
 
 
 cdef double deviations_at(Local* w, const double* u, double* r) noexcept nogil:
@@ -117,8 +116,7 @@ cdef void differentiate(Local* w, double unit, bint curved) noexcept nogil:
                 for i in range(ldd):
                     w.trial[i] = w.stretch[j * ldd + i] * (-flat / unit)
                 project(w.H + j * ldd, w.stretch, w.trial, ldd, d, ldd)
-    clear(w.Jh, round_up(d, ROWS) * ldt)
-    add_product(w.Jh, w.slopes, ldm, 1, p.basis, ldt, d, p.M)
+    set_product(w.Jh, w.slopes, ldm, p.basis, ldt, d, p.M)
     if p.terms.count:
         chain_terms(w)
 

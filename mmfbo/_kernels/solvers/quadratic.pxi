@@ -28,17 +28,48 @@ cdef struct Quadratic:
     double* fitted  # (T,) r + Jᵀs
     idx* active  # (d + 2,)
     idx count  # of active constraints
+    idx* earlier  # (d + 2,) those of the grid that were active in the last solution
+    idx remembered  # how many
 
 
 cdef int new_quadratic(Quadratic* q, Scratch* scratch, idx d, idx T, idx C) except -1 nogil:
     cdef idx ld = padded(d + 2)
     q.d, q.T, q.C, q.one_sided, q.count = d, T, C, False, 0
     q.b, q.fitted = take_raw(scratch, C), take_raw(scratch, padded(T))
-    q.frame = take(scratch, (2 * ld + 9) * ld)
+    q.frame = take(scratch, (2 * ld + 10) * ld)
     q.triangle, q.low = q.frame + ld * ld, q.frame + 2 * ld * ld
     q.high, q.y, q.normal, q.image = q.low + ld, q.low + 2 * ld, q.low + 3 * ld, q.low + 4 * ld
     q.move, q.shift, q.multiplier = q.low + 5 * ld, q.low + 6 * ld, q.low + 7 * ld
-    q.active = <idx*>(q.low + 8 * ld)
+    q.active, q.earlier = <idx*>(q.low + 8 * ld), <idx*>(q.low + 9 * ld)
+
+
+cdef double worst_remembered(Quadratic* q, const double* r, idx* which) noexcept nogil:
+    """Return the largest violation among the grid's constraints that were last active.
+
+    They mostly bind again, and bringing them in first spares many a pass over the grid.
+    """
+    cdef idx i, j, t, ldt = padded(q.T)
+    cdef double value, top = 0
+    for i in range(q.remembered):
+        t = q.earlier[i] if q.earlier[i] < q.T else q.earlier[i] - q.T
+        value = r[t]
+        for j in range(q.d):
+            value += q.y[j] * q.J[j * ldt + t]
+        value = (value if q.earlier[i] < q.T else -value) - q.y[q.d]
+        if value > top:
+            top, which[0] = value, q.earlier[i]
+    return top
+
+
+cdef double worst_on_grid(Quadratic* q, const double* r, idx* which) noexcept nogil:
+    """Return the largest violation among all the grid's constraints, and set `fitted`."""
+    cdef idx ldt = padded(q.T)
+    combine(q.fitted, r, q.y, q.J, ldt, q.d)
+    cdef double top = largest(q.fitted, ldt) if q.one_sided else largest_magnitude(q.fitted, ldt)
+    if top - q.y[q.d] > 1e-10:
+        which[0] = first_reaching(q.fitted, q.T, top, 1 if q.one_sided else -1)
+        which[0] += 0 if q.one_sided or q.fitted[which[0]] > 0 else q.T
+    return top - q.y[q.d]
 
 
 cdef double most_violated(Quadratic* q, const double* r, idx* which) noexcept nogil:
@@ -65,17 +96,16 @@ cdef double most_violated(Quadratic* q, const double* r, idx* which) noexcept no
         return violation
     if T == 0:
         return 0
-    combine(q.fitted, r, q.y, q.J, ldt, d)
-    top = largest(q.fitted, ldt) if q.one_sided else largest_magnitude(q.fitted, ldt)
-    t = 0
-    while t < T - 1 and q.fitted[t] != top and (q.one_sided or q.fitted[t] != -top):
-        t += 1
-    sign = 1 if q.one_sided or q.fitted[t] > 0 else -1
-    which[0] = t if sign > 0 else T + t
+    violation = worst_remembered(q, r, which)
+    if not violation > 1e-10:
+        violation = worst_on_grid(q, r, which)
+    if not violation > 1e-10:
+        return 0
+    t, sign = which[0] % T, 1 if which[0] < T else -1
     for j in range(d):
         q.normal[j] = -sign * q.J[j * ldt + t]
     q.normal[d] = 1
-    return top - q.y[d] if top - q.y[d] > 1e-10 else 0
+    return violation
 
 
 cdef void add_constraint(Quadratic* q, double outside) noexcept nogil:
@@ -122,12 +152,12 @@ cdef bint enforce(Quadratic* q, double violation) noexcept nogil:
     cdef double outside, inside, full, partial, step
     while True:
         outside = inside = 0
-        for k in range(size):
-            q.image[k] = dot(q.frame + k * ld, q.normal, ld)
-            if k < q.count:
-                inside += q.image[k] * q.image[k]
-            else:
-                outside += q.image[k] * q.image[k]
+        clear(q.image, ld)
+        project(q.image, q.frame, q.normal, ld, size, ld)
+        for k in range(q.count):
+            inside += q.image[k] * q.image[k]
+        for k in range(q.count, size):
+            outside += q.image[k] * q.image[k]
         combine(q.move, NULL, q.image + q.count, q.frame + q.count * ld, ld, size - q.count)
         copy(q.shift, q.image, q.count)
         partial, gone = INFINITY, -1
@@ -169,6 +199,10 @@ cdef bint solve_quadratic(
     clear(q.y, ld)
     for j in range(d if gradient != NULL else 0):
         axpy(-dot(q.frame + j * ld, gradient, d), q.frame + j * ld, q.y, ld)
+    q.remembered = 0
+    for j in range(q.count):
+        q.earlier[q.remembered] = q.active[j]
+        q.remembered += q.active[j] < 2 * q.T
     q.count = 0
     for _round in range(20 * d + 40):
         violation = most_violated(q, r, &which)
