@@ -42,7 +42,9 @@ class Campaign:
         self.space, self.target, self.n_init, self.options = space, target, n_init, options
         self.history = History(space, target)
         self.search = options.start(space, target.loss)
-        self.rng = rng
+        # The generator, and its state unless it has been lent since that was read.
+        self._rng = rng
+        self._rng_state: Any = None
         # The requests that await a curve, oldest first, and the id that the next one gets.
         self.requests: tuple[Request, ...] = ()
         self.next_id = 0
@@ -69,9 +71,25 @@ class Campaign:
         """The designs that have been asked for and not yet told, oldest first."""
         return [request.x for request in self.requests]
 
+    def rng(self) -> np.random.Generator:
+        """Lend the generator. Most steps do without, and are spared the saving of its state."""
+        self._rng_state = None
+        return self._rng
+
+    @property
+    def rng_state(self) -> Any:
+        """The generator's state, as JSON values."""
+        if self._rng_state is None:
+            self._rng_state = self._rng.bit_generator.state
+        return self._rng_state
+
+    @rng_state.setter
+    def rng_state(self, state: Any) -> None:
+        self.rng().bit_generator.state = state
+
     def mark(self, *, search: bool = True) -> tuple[Any, ...]:
         """Return what `rewind` needs to undo later steps; `search` if they may move the search."""
-        memory = (self.rng.bit_generator.state, self.search.mark()) if search else None
+        memory = (self.rng_state, self.search.mark()) if search else None
         own = self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision
         return len(self.history), self.history.marks, own, memory
 
@@ -80,7 +98,7 @@ class Campaign:
         count, marks, own, memory = mark
         self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision = own
         if memory is not None:
-            self.rng.bit_generator.state = memory[0]
+            self.rng_state = memory[0]
             self.search.rewind(memory[1])
         self.history.truncate(count)
         self.history.set_marks(marks)
@@ -128,6 +146,11 @@ class Campaign:
         if (answered := self.history.asked) and len(self.history) - 1 in answered:
             rows = list(itertools.islice(reversed(answered), RECENT))[::-1]
             notice_settings(self.space, np.array([answered[r] for r in rows]), self.history.X[rows])
+
+    def answer_request(self, request: Request, y: Curve, note: str | None) -> None:
+        """Record the curve of a pending request's own design."""
+        self.requests = tuple([other for other in self.requests if other is not request])
+        self.history.append(request.x, y, note, request.x, request.id)
 
     def cancel(self, X: Array) -> None:
         """Release pending designs without an evaluation."""
@@ -179,9 +202,18 @@ class Campaign:
         self.requests = requests[:index] + requests[index + 1 :]
         return requests[index]
 
+    def request_for(self, x: Any) -> Request | None:
+        """Return the pending request for exactly this design, if it is an array as `ask` gave."""
+        if type(x) is np.ndarray and x.ndim == 1 and x.dtype.char == "d":
+            key = x.tobytes()
+            for request in self.requests:
+                if request.x.tobytes() == key:
+                    return request
+        return None
+
     def is_pending(self, x: Array) -> bool:
         """Return whether exactly this design has been asked for and not told."""
-        return x.tobytes() in map(np.ndarray.tobytes, self.pending)
+        return self.request_for(x) is not None
 
     def answer(self, g: Array, allowed: Mask, *, observed: bool = False) -> Answer | None:
         """Return the method's choice, or the best `observed` curve, as a row of all evaluations."""
@@ -218,18 +250,19 @@ class Campaign:
         for x in self.guesses if len(self.guesses) else ():
             if self._is_new(x) and not any((x == other).all() for other in self.declined):
                 return x.copy()
-        lacking = self.n_init - len(history) + len(history.marks.withdrawn) - len(self.requests)
+        told = len(history)
+        lacking = self.n_init - told + len(history.marks.withdrawn) - len(self.requests)
         if lacking > 0:
             if not space.constrained and self._is_new(x := self._starting_design(lacking)):
                 return x
         else:
-            self.searched = len(history)
+            self.searched = told
             x = self.search.propose(history.evidence(self.requests, self.next_id), self.rng)
             if x is not None and self._is_new(x) and self._is_valid(x):
                 return x
         evidence = history.evidence(self.requests)
         taken = np.vstack([evidence.U, evidence.failed, evidence.pending])
-        return _designs.unseen(space, taken, self._is_new, self.rng)
+        return _designs.unseen(space, taken, self._is_new, self.rng())
 
     def _is_valid(self, x: Array) -> bool:
         constraints = self.space.constraints
@@ -240,7 +273,7 @@ class Campaign:
     def _starting_design(self, lacking: int) -> Array:
         seed, size, used = self.plan
         if used == size:
-            seed, size, used = int(self.rng.integers(2**53)), lacking, 0
+            seed, size, used = int(self.rng().integers(2**53)), lacking, 0
         if self._planned is None or self._planned[0] != (seed, size):
             self._planned = (seed, size), _designs.starting_plan(self.space, size, seed)
         self.plan = (seed, size, used + 1)

@@ -156,7 +156,7 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
         "declined": [x.tolist() for x in campaign.declined],
         "without_grid": [name for name, c in campaign.target.curves.items() if not c.grid_given],
         "plan": campaign.plan,
-        "rng": campaign.rng.bit_generator.state,
+        "rng": campaign.rng_state,
         "search": campaign.search.state,
         "search_version": campaign.search.version,
         "searched": campaign.searched,
@@ -216,7 +216,7 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     campaign.requests = tuple(request for request in requests if space.place(request.x)[1])
     campaign.next_id = state.get("next_id", len(pending))
     campaign.declined = tuple(np.array(x, dtype=float) for x in state.get("declined", ()))
-    campaign.rng.bit_generator.state = state["rng"]
+    campaign.rng_state = state["rng"]
     campaign.revision = state["revision"]
     # The starting plan and the method's state hold only for the problem that they were made for.
     if state["problem"] == digest:

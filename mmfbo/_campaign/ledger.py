@@ -78,6 +78,11 @@ class Ledger:
         Evaluations made `for_explain` count against no budget.
         """
         campaign = self.campaign
+        usual = type(y) is np.ndarray and not (answers or for_explain or self.checkpoint)
+        if usual and (request := campaign.request_for(x)):
+            # The design was checked, and given its room, when it was asked for.
+            curve, (text,) = campaign.target.check_curve(y), _check_notes(note, 1)
+            return self.change(lambda: campaign.answer_request(request, curve, text))
         X = campaign.space.check_designs(x, "the design x")
         if len(X) == 1 and not (isinstance(y, list | tuple) and len(y) == 1):
             Y = [campaign.target.check_curve(y)]

@@ -15,7 +15,7 @@ from mmfbo._gp.model import Model
 from mmfbo._methods.candidates import gate, scatter
 from mmfbo._methods.evidence import Evidence
 from mmfbo._methods.options import check_choice, check_count, check_number
-from mmfbo._methods.protocol import Answer, Domain
+from mmfbo._methods.protocol import Answer, Domain, Lender
 from mmfbo._problem.loss import Loss
 
 SOBOL_POOL = 256
@@ -170,10 +170,10 @@ class PaperSearch:
         widths = [wide, least] if kappa and wide > least else [least]
         return [*((width, max(least, 0.02)) for width in widths), (1e-12, 1e-12)]
 
-    def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
+    def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
         if len(evidence.U) < 2 or not evidence.eligible.any():
             return None
-        options, domain = self.options, self.domain
+        options, domain, rng = self.options, self.domain, lend()
         model = self.deviation_model(evidence)
         self.state["hyper"] = model.hyper.tolist()
         kappa = self.next_kappa(evidence)

@@ -11,6 +11,9 @@ from mmfbo._base.arrays import Array, Mask
 from mmfbo._gp.model import Model
 from mmfbo._methods.evidence import Evidence
 
+Lender = Callable[[], np.random.Generator]
+"""Returns the run's generator, for the length of one step."""
+
 
 class Domain(Protocol):
     """Where in the unit cube a design may lie."""
@@ -81,7 +84,7 @@ class Search(Protocol):
     def rewind(self) -> Callable[[Any], None]:
         """A function that takes the state back to such a copy."""
 
-    def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
+    def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
         """Return a feasible design in the user's units that is new and not pending, or None.
 
         The evidence may be empty. After None, the caller chooses a design away from all others.

@@ -76,6 +76,8 @@ class Target:
         self.weights = self._read_weights(weights)
         self.axis = self._make_axis()
         self.may_be_complex = any(part.may_be_complex for part in parts)
+        everywhere = all(part.may_be_complex for part in parts)
+        self._ready_types = (np.dtype(float), np.dtype(complex))[: 1 + everywhere]
         scalings = zip(*(part.scaling() for part in parts), strict=True)
         self.centre, self.unit = map(np.concatenate, scalings)
         scaling = Scaling(self.size, self.active, self.centre, self.unit)
@@ -202,7 +204,10 @@ class Target:
         If the points of a run's own grid are kept, the numbers come in a `Sampled`. Checking a
         curve twice changes nothing.
         """
-        if type(y) is not np.ndarray:
+        if type(y) is np.ndarray:
+            if y.shape == (self.size,) and y.dtype in self._ready_types:
+                return y
+        else:
             if isinstance(y, Sampled):
                 return y
             if isinstance(y, Mapping) or self._has_curve_names(y):

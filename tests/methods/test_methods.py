@@ -23,9 +23,7 @@ def kappas(options, g):
     """Return the weight at each step, as the evaluations with these g come in."""
     search = options.start(Space([(0, 1)]), Target(np.zeros(3)).loss)
     return [
-        search.next_kappa(
-            SimpleNamespace(g=g[:n], failed=[], eligible=g[:n], incumbent=np.argmin)
-        )
+        search.next_kappa(SimpleNamespace(g=g[:n], failed=[], eligible=g[:n], incumbent=np.argmin))
         for n in range(1, len(g) + 1)
     ]
 

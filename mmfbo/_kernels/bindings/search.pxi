@@ -61,11 +61,11 @@ cdef class Search:
         run.settings, run.noisy, run.domain = &self.settings, self.noisy, self.domain
         run.round_to_lattice = <void*>self.round_to_lattice
 
-    def propose(self, Tables tables not None, tuple requests not None, idx request_id, rng):
+    def propose(self, Tables tables not None, tuple requests not None, idx request_id, lend):
         """Return the next design or None, and whether it is a regression's turn instead.
 
         `requests` are the pending (id, design). The first call seeds the search's
-        own stream from `rng`, which otherwise serves what Python does for it.
+        own stream from the generator `lend()`, which otherwise serves what Python does for it.
         """
         cdef double v[MOST_PARAMETERS]
         cdef double x[MOST_PARAMETERS]
@@ -74,7 +74,8 @@ cdef class Search:
         with tables.lock:
             self.begin(&run, tables, requests)
             if run.state.stream.increment_low == 0:
-                run.state.stream = stream_from(rng)
+                run.state.stream = stream_from(lend())
+            rng = None if is_box(&self.domain) else lend()
             run.request_id, run.domain.rng = request_id, <void*>rng
             with nogil:
                 status = propose(&run, v, x)

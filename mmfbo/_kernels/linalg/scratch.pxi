@@ -4,6 +4,8 @@
 # to the heap, so a buffer that is too small costs time and never safety. A checked build spills
 # everything, so that AddressSanitizer guards each piece.
 
+cdef object new_array = np.empty
+
 cdef struct Spill:
     Spill* earlier
     idx at
@@ -127,10 +129,12 @@ cdef inline const double* first_row(const double[:, ::1] matrix) noexcept nogil:
 
 cdef object array_of(const double* values, shape):
     """Return a new NumPy array that holds a copy."""
-    array = np.empty(shape)
-    cdef double[::1] flat = array.reshape(-1)
-    if flat.shape[0]:
-        copy(&flat[0], values, flat.shape[0])
+    array = new_array(shape)
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
+    if view.len:
+        memcpy(view.buf, values, view.len)
+    PyBuffer_Release(&view)
     return array
 
 

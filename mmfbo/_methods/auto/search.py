@@ -15,7 +15,7 @@ from mmfbo._methods.auto.lattice import round_to_lattice
 from mmfbo._methods.auto.regression import Regression, smoothing_model
 from mmfbo._methods.auto.settings import Settings
 from mmfbo._methods.evidence import Evidence
-from mmfbo._methods.protocol import Answer, Domain
+from mmfbo._methods.protocol import Answer, Domain, Lender
 from mmfbo._problem.loss import Loss
 
 
@@ -47,13 +47,13 @@ class AutoSearch:
         requests = [_padded(request, vectors) for request in state["requests"]]
         self.core.restore(_padded(state | {"requests": 0}, self.core.export()[0]), requests)
 
-    def propose(self, evidence: Evidence, rng: np.random.Generator) -> Array | None:
-        x, regress = self.core.propose(evidence.tables, evidence.requests, evidence.next_id, rng)
+    def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
+        x, regress = self.core.propose(evidence.tables, evidence.requests, evidence.next_id, lend)
         if not regress:
             return x
         best = evidence.incumbent(evidence.eligible)
         regression = Regression(self.core, self.settings, evidence, best, *self.core.last_noise)
-        u = regression.step(self.domain, rng)
+        u = regression.step(self.domain, lend())
         return None if u is None else self.domain.from_unit(u)
 
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
