@@ -18,6 +18,7 @@ from numba.extending import overload
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._kernels.numba import posterior as kernels
 from mmfbo._kernels.numba import violation
+from mmfbo._kernels.numba.arguments import is_output, is_real_row
 from mmfbo._kernels.numba.posterior import Frozen, Scratch
 from mmfbo._kernels.numba.vector import LANES
 from mmfbo._problem.curves import Response
@@ -108,14 +109,6 @@ def _padded(array: Array, axes: int = 1) -> Array:
     return padded
 
 
-def _is_row(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.ndim == 1
-
-
-def _is_output(array: Any, dtype: Any = types.float64) -> bool:
-    return _is_row(array) and array.dtype == dtype and array.mutable
-
-
 def _check_types(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> None:
     """Stop compilation with the cause, where Numba would name some line of a kernel."""
 
@@ -124,12 +117,12 @@ def _check_types(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> Non
 def _type_check(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> Any:
     if getattr(model, "instance_class", None) is not Frozen:
         raise TypingError(f"model must come from mmfbo.jit.freeze, but is {model}")
-    if not (_is_row(x) and isinstance(x.dtype, types.Float | types.Integer)):
+    if not is_real_row(x):
         raise TypingError(f"x must be one design, a 1-D array of real numbers, but is {x}")
-    if not (_is_output(work) and work.layout == "C"):
+    if not (is_output(work) and work.layout == "C"):
         raise TypingError(f"work must come from mmfbo.jit.workspace, but is {work}")
     for output in outputs:
-        if not _is_output(output):
+        if not is_output(output):
             raise TypingError(f"an output must be a writable 1-D float64 array, but is {output}")
 
     def nothing(model: Any, x: Any, work: Any, outputs: tuple[Any, ...]) -> None:
@@ -159,9 +152,9 @@ def _curve_setter(mean: Any, std: Any, is_complex: Any, mu: Any, sigma: Any) -> 
             else:
                 mean[t], std[t] = mu[t], sigma[t]
 
-    if _is_output(mean):
+    if is_output(mean):
         return set_real
-    if _is_output(mean, types.complex128):
+    if is_output(mean, types.complex128):
         return set_complex
     raise TypingError(f"mean must be a writable 1-D float64 or complex128 array, but is {mean}")
 

@@ -4,6 +4,11 @@
 # version, which must rise whenever a signature or a status changes: Numba's cache outlives it.
 # `flat` is the search and `length` its length. Curves have `parts` numbers a point: 2 if complex.
 
+from libc.stdio cimport fprintf, stderr
+
+cdef extern from "Python.h":
+    void* PyGILState_GetThisThreadState() nogil
+
 cdef enum:  # what they return
     DONE = 0
     SPENT = 1  # The budget is taken, or the box has no new design.
@@ -42,14 +47,20 @@ cdef api int mmfbo_tell_1(
     double* flat, Py_ssize_t length, const double* x, Py_ssize_t size, const double* y,
     Py_ssize_t points, Py_ssize_t parts
 ) except -1 nogil:
-    """Record the curve of a design within the bounds, whether it was asked for or not."""
+    """Record the curve of a design within the bounds, whether it was asked for or not.
+
+    With `points` -1 there is no curve: the evaluation has failed.
+    """
     cdef Opened o
     cdef int status = open_with_design(&o, flat, length, size)
     if status:
         return status
-    if points != o.evidence.loss.size:
+    if points < 0:
+        y, parts = o.spare, 1
+        fill(o.spare, NAN, o.evidence.loss.size)
+    elif points != o.evidence.loss.size:
         return WRONG_CURVE_LENGTH
-    if parts != 1 and not o.own.takes_complex:
+    if parts != 1 and (not o.own.takes_complex or has_stray_imaginary_part(&o.evidence.loss, y)):
         return COMPLEX_CURVE
     if not is_within_bounds(&o.evidence.cube, x):
         return OUT_OF_BOUNDS
@@ -57,6 +68,21 @@ cdef api int mmfbo_tell_1(
     if at < 0 and o.evidence.count.told + o.own.pending >= o.own.budget:
         return NO_ROOM
     return close_embedded(&o, DONE if tell_embedded(&o, x, y, parts, at) else HAS_GAPS)
+
+
+cdef api int mmfbo_spare_1(double* flat, Py_ssize_t length, Py_ssize_t points) noexcept nogil:
+    """Return DONE if the last 2 `points` numbers of the array are free, to convert a curve in."""
+    cdef Opened o
+    if not open_embedded(&o, flat, length):
+        return NOT_A_SEARCH
+    return DONE if points == o.evidence.loss.size else WRONG_CURVE_LENGTH
+
+
+cdef api int mmfbo_announce_1(const char* message) noexcept nogil:
+    """Print an error in a thread that is not Python's, as in a `prange`, where Numba drops it."""
+    if PyGILState_GetThisThreadState() == NULL:
+        fprintf(stderr, "mmfbo.jit: a thread of a parallel loop has stopped: %s\n", message)
+    return DONE
 
 
 cdef api int mmfbo_best_1(
@@ -93,8 +119,8 @@ cdef api int mmfbo_reset_1(
 ) noexcept nogil:
     """Forget every evaluation, and take a new target and a new guess.
 
-    With `points` -1 the target stays. With `size` -1 the starting designs are those that the search
-    was made with.
+    With `points` -1 the target stays. With `size` -1 the guesses are those that the search was made
+    with.
     """
     cdef Opened o
     cdef Loss* loss = &o.evidence.loss
@@ -110,7 +136,7 @@ cdef api int mmfbo_reset_1(
             return FIXED_TARGET
         if points != loss.size:
             return WRONG_CURVE_LENGTH
-        if parts > 1 + loss.paired:
+        if parts != 1 and (not loss.paired or has_stray_imaginary_part(loss, target)):
             return COMPLEX_CURVE
         for t in range(loss.points):
             if not is_all_finite(target + parts * loss.active[t], parts):
@@ -122,6 +148,6 @@ cdef api int mmfbo_reset_1(
         describe_target(o.loss)
     o.own.guessed = size >= 0
     for t in range(size):
-        o.starts[o.own.room * size + t] = x0[t] + 0.0
+        guess_from_reset(&o)[t] = x0[t] + 0.0
     rewind_embedded(&o)
     return DONE

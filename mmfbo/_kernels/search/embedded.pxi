@@ -3,12 +3,18 @@
 # The array holds the problem, the evidence, the state and the scratch, and no pointer, so a copy of
 # it is an independent search.
 
+cdef enum:
+    # Scratch grows with the square of the pending designs. With more than these, or than a batch of
+    # probes, it may spill to the heap.
+    MOST_PENDING = 64
+
 cdef struct Embedded:
-    uint64_t signature  # of this layout and build
+    uint64_t signature  # of this layout, which is the same on every build
     idx length, budget
-    idx room  # for the starting designs that it was made with
-    bint guessed  # whether `reset` gave a guess, which follows those and replaces them
-    idx given  # how many of either have been considered
+    idx guesses, spread  # the starting designs that it was made with: guesses, then space-filling
+    idx n_init  # Space-filling designs are asked for until there are so many designs of any kind.
+    bint guessed  # whether `reset` gave a guess, which replaces the other guesses
+    idx given  # how many of the space-filling designs have been considered
     idx pending, asked  # how many designs are, and how many ever were
     int noisy
     bint retargetable  # whether the target is the loss's centre, so that `reset` can change it
@@ -23,10 +29,11 @@ cdef struct Opened:
     Run run
     Scratch scratch
     double* loss
-    double* starts  # (room + 1, size)
+    double* starts  # (guesses + spread + 1, size), of which the last is the guess from `reset`
     double* pending  # (budget, size)
     double* places  # (budget, d) the same in the cube
     idx* ids  # (budget,)
+    double* spare  # room for a complex curve, which ends the array
 
 
 cdef inline uint64_t layout_signature() noexcept nogil:
@@ -38,12 +45,13 @@ cdef idx scratch_bound(const Evidence* e, const Settings* s, idx budget) noexcep
     """Return more scratch than any call takes, on any build. A test holds this."""
     cdef idx d = e.cube.d, width = widest_view(e) + 16
     cdef idx n = min(budget, max(s.neighbours * (d + 1), s.most_designs, 3 * d))
-    cdef idx ld = round_up(n, 16) + 16, ldd = round_up(d + 2, 16), all = round_up(budget, 16) + 16
+    cdef idx ld = round_up(n, 16) + 16, ldd = round_up(d + 2, 16)
+    cdef idx both = round_up(min(budget, n + max(<idx>MOST_PENDING, d + 1)), 16) + 16
     cdef idx M = round_up(min(n, max(s.most_modes, s.modes_a_parameter * d)), 16) + 16
     cdef idx on_grid = width * (2 * n + 2 * M + 2 * ldd + 48) + 3 * e.loss.channels + 4 * e.profiles
     cdef idx noise = (2 * d + 32) * min(e.loss.channels, s.most_channels) + (2 * d + 32) * SKETCH
     cdef idx model = 6 * ld * ld + 8 * ld * (M + ldd) + 12 * ldd * ldd + 3 * M * M + 256 * (ld + M)
-    cdef idx batch = 3 * all * all + all * (2 * M + 4 * ldd + 80)
+    cdef idx batch = 3 * both * both + both * (2 * M + 4 * ldd + 80) + budget * (2 * d + 16)
     return on_grid + noise + model + batch + (3 * (s.pool + s.cloud) + 4 * CLOUD) * (d + 2) + 8192
 
 
@@ -59,7 +67,7 @@ cdef idx lay_out_embedded(Opened* o, double* flat, const double* cube, const dou
     carve(&layout, open_cube(&e.cube, cube if cube != NULL else carve(&layout, 0)))
     o.loss = carve(&layout, 0)
     carve(&layout, open_loss(&e.loss, loss if loss != NULL else o.loss))
-    o.starts = carve(&layout, (own.room + 1) * e.cube.size)
+    o.starts = carve(&layout, (own.guesses + own.spread + 1) * e.cube.size)
     o.pending = carve(&layout, own.budget * e.cube.size)
     o.places, o.ids = carve(&layout, own.budget * e.cube.d), <idx*>carve(&layout, own.budget)
     carve(&layout, lay_out_evidence(e, carve(&layout, 0), own.budget))
@@ -67,7 +75,8 @@ cdef idx lay_out_embedded(Opened* o, double* flat, const double* cube, const dou
     o.run.state = <State*>carve(&layout, state_length(own.budget + 1))
     cdef idx size = scratch_bound(e, &own.settings, own.budget)
     o.scratch = scratch_in(carve(&layout, size), size)
-    return layout.length
+    o.spare = carve(&layout, 0)
+    return layout.length + 2 * e.loss.size
 
 
 cdef bint open_embedded(Opened* o, double* flat, idx length) noexcept nogil:
@@ -77,7 +86,8 @@ cdef bint open_embedded(Opened* o, double* flat, idx length) noexcept nogil:
         return False
     if o.own.signature != layout_signature() or o.own.length != length:
         return False
-    lay_out_embedded(o, flat, NULL, NULL)
+    if lay_out_embedded(o, flat, NULL, NULL) != length:
+        return False
     begin_run(&o.run, &o.evidence, <double*>o.run.state, o.places, o.ids, o.own.pending)
     o.run.settings, o.run.noisy, o.run.scratch = &o.own.settings, o.own.noisy, &o.scratch
     o.run.domain, o.run.request_id = Domain(o.run.d, False, False, NULL, NULL), o.own.asked
@@ -98,21 +108,44 @@ cdef void rewind_embedded(Opened* o) noexcept nogil:
     o.own.given = o.own.pending = o.own.asked = 0
 
 
-cdef inline idx count_starts(const Embedded* own) noexcept nogil:
-    return 1 if own.guessed else own.room
+cdef inline double* guess_from_reset(const Opened* o) noexcept nogil:
+    return o.starts + (o.own.guesses + o.own.spread) * o.evidence.cube.size
+
+
+cdef inline idx count_guesses(const Embedded* own) noexcept nogil:
+    return 1 if own.guessed else own.guesses
+
+
+cdef bint is_awaited_or_done(const Opened* o, const double* x) noexcept nogil:
+    cdef idx i, size = o.evidence.cube.size
+    for i in range(o.own.pending):
+        if is_same(o.pending + i * size, x, size):
+            return True
+    return is_done(&o.evidence, x)
 
 
 cdef bint next_start(Opened* o, double* x) noexcept nogil:
-    """Set x to the next starting design that has not been evaluated or asked for."""
+    """Set x to the next starting design. A guess whose curve is suspect comes up again."""
+    cdef Embedded* own = o.own
+    cdef const double* guesses = guess_from_reset(o) if own.guessed else o.starts
     cdef idx i, size = o.evidence.cube.size
-    cdef bint known
-    while o.own.given < count_starts(o.own):
-        copy(x, o.starts + (o.own.room if o.own.guessed else o.own.given) * size, size)
-        o.own.given += 1
-        known = is_done(&o.evidence, x)
-        for i in range(o.own.pending):
-            known |= is_same(o.pending + i * size, x, size)
-        if not known:
+    for i in range(count_guesses(own)):
+        copy(x, guesses + i * size, size)
+        if not is_awaited_or_done(o, x):
+            return True
+    while own.given < own.spread and o.evidence.count.told + own.pending < own.n_init:
+        copy(x, o.starts + (own.guesses + own.given) * size, size)
+        own.given += 1
+        if not is_awaited_or_done(o, x):
+            return True
+    return False
+
+
+cdef bint has_stray_imaginary_part(const Loss* loss, const double* y) noexcept nogil:
+    """Among complex curves, one that is judged as it stands must be real."""
+    cdef idx t
+    for t in range(loss.points if loss.paired else 0):
+        if loss.lines.transform[t] == IDENTITY and fabs(y[2 * loss.active[t] + 1]) > 0:
             return True
     return False
 
@@ -183,20 +216,26 @@ cdef int judge_embedded(Opened* o, double goal, idx patience) except -1 nogil:
     for row in range(e.count.told):
         if is_eligible(e, row):
             scores[count], count = reported_score(&e.loss, score_of(&o.run, row)), count + 1
-    row = max(count_starts(o.own), o.run.d + 1)
+    row = max(count_guesses(o.own), o.own.n_init, o.run.d + 1)
     count = count_since_gain(&e.loss, scores, count, row, goal if goal >= 0 else INFINITY, 0)
     return OUT_OF_PATIENCE if count >= patience else DONE
 
 
 def pack_search(
     const double[::1] cube not None, const double[::1] loss not None, Settings settings, noisy,
-    idx budget, const double[:, ::1] starts not None, rng, bint retargetable, bint takes_complex
+    idx budget, const double[:, ::1] starts not None, idx guesses, idx n_init, rng,
+    bint retargetable, bint takes_complex
 ):
-    """Return a new search in a box. It asks for the designs `starts` first, and takes over `rng`."""
+    """Return a new search in a box. It takes over `rng`.
+
+    It first asks for `starts`: so many `guesses`, and then the others until there are `n_init`.
+    """
     cdef Embedded header
     cdef Opened o
     memset(&header, 0, sizeof(Embedded))
-    header.signature, header.budget, header.room = layout_signature(), budget, starts.shape[0]
+    header.signature, header.budget, header.n_init = layout_signature(), budget, n_init
+    header.guesses, header.spread = guesses, starts.shape[0] - guesses
+    require(0 <= guesses <= starts.shape[0], "guesses among the starting designs")
     header.noisy, header.settings = DECIDE if noisy is None else noisy, settings
     header.retargetable, header.takes_complex = retargetable, takes_complex
     header.seed, o.own = stream_from(rng), &header
