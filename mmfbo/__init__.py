@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from mmfbo import problems as problems
     from mmfbo._explain import Explanation, explain
     from mmfbo._files import read_curve
+    from mmfbo._many import minimize_many
     from mmfbo._methods import Auto, Paper
     from mmfbo._surrogate import Surrogate
 
@@ -47,6 +48,7 @@ __all__ = [
     "Surrogate",
     "explain",
     "minimize",
+    "minimize_many",
     "read_curve",
 ]
 
@@ -57,6 +59,7 @@ _HOMES = {
     "Paper": "_methods",
     "Surrogate": "_surrogate",
     "explain": "_explain",
+    "minimize_many": "_many",
     "read_curve": "_files",
 }
 

@@ -113,7 +113,7 @@ def minimize(
     budget = whole_number(budget, "budget")
     if patience is not None:
         patience = whole_number(patience, "patience")
-    goal = _check_goal(goal)
+    goal = check_goal(goal)
     optimizer = Optimizer(
         bounds,
         target,
@@ -142,7 +142,8 @@ def minimize(
     return loop.result
 
 
-def _check_goal(goal: Any) -> float | None:
+def check_goal(goal: Any) -> float | None:
+    """Return the g at which a run stops, or None."""
     if goal is None:
         return None
     if isinstance(goal, bool) or not isinstance(goal, numbers.Real):

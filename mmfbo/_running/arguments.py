@@ -10,8 +10,7 @@ from mmfbo._running.runner import Runner, Serial
 
 def runner_for(simulate: Any, catch: Any, executor: Any, batch_size: Any = None) -> Runner:
     """Return the runner that these arguments describe, or say which of them is wrong."""
-    if not callable(simulate):
-        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
+    check_simulator(simulate)
     if batch_size is not None:
         batch_size = whole_number(batch_size, "batch_size")
     caught = check_catch(catch)
@@ -21,6 +20,11 @@ def runner_for(simulate: Any, catch: Any, executor: Any, batch_size: Any = None)
     from mmfbo._running.workers import Workers
 
     return Workers(check_executor(executor), simulate, caught, batch_size)
+
+
+def check_simulator(simulate: Any) -> None:
+    if not callable(simulate):
+        raise TypeError(f"simulate must be a function of the design, not {simulate!r}")
 
 
 def check_catch(catch: Any) -> tuple[type[BaseException], ...]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 # It comes first, to explain a missing Numba.
 from mmfbo._kernels.numba.compile import compiled, internal
 
@@ -18,7 +16,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_PARAMETERS, whole_number
 from mmfbo._embedding import needs_python, pack
 from mmfbo._kernels.numba import entries
-from mmfbo._kernels.numba.arguments import is_output, is_real_row, is_row
+from mmfbo._kernels.numba.arguments import is_output, is_real_row, is_row, unless_none
 from mmfbo._kernels.numba.entries import ABSENT, address, c_string, room_for_a_design
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.curves import Response
@@ -146,19 +144,15 @@ def _checked(status: int) -> int:
     return status
 
 
-# The overloads are not `strict`, which would have their lambdas repeat the annotations.
 def _is_none(kind: Any) -> bool:
     return kind is None or isinstance(kind, types.NoneType | types.Omitted)
-
-
-def _unless_none(kind: Any) -> Any:
-    return kind.type if isinstance(kind, types.Optional) else kind
 
 
 def _check_types(search: Any, output: Any, design: Any, curve: Any) -> None:
     """Stop compilation with the cause. A design or a curve may be None, and `output` is a tuple."""
 
 
+# These overloads are not `strict`, which would have their lambdas repeat the annotations.
 @overload(_check_types, strict=False)
 def _type_check(search: Any, output: Any, design: Any, curve: Any) -> Any:
     if not (is_output(search) and search.layout == "C"):
@@ -169,9 +163,9 @@ def _type_check(search: Any, output: Any, design: Any, curve: Any) -> Any:
     for x in output:
         if not is_output(x):
             raise TypingError(f"x is set, so it must be a writable 1-D float64 array, but is {x}")
-    if not (_is_none(design) or is_real_row(_unless_none(design))):
+    if not (_is_none(design) or is_real_row(unless_none(design))):
         raise TypingError(f"x or x0 must be a 1-D array of real numbers, but is {design}")
-    if not (_is_none(curve) or is_row(_unless_none(curve))):
+    if not (_is_none(curve) or is_row(unless_none(curve))):
         raise TypingError(f"y or target must be a 1-D array of numbers, but is {curve}")
     return lambda search, output, design, curve: None
 
@@ -203,7 +197,7 @@ def _curve(search: Array, y: Any) -> Any:
 def _curve_reader(search: Any, y: Any) -> Any:
     if _is_none(y):
         return lambda search, y: (address(search), ABSENT, 1)
-    kind = _unless_none(y)
+    kind = unless_none(y)
     parts = 2 if isinstance(kind.dtype, types.Complex) else 1
 
     def convert(search: Any, y: Any) -> Any:
@@ -276,11 +270,11 @@ def best(search: Array, x: Array) -> float:
         Overwritten.
     """
     _check_types(search, (x,), None, None)
-    room, score = room_for_a_design(), room_for_a_design()
-    _checked(entries.best(address(search), len(search), room, len(x), score))
+    room, g = room_for_a_design(), room_for_a_design()
+    _checked(entries.best(address(search), len(search), room, len(x), g))
     for j in range(len(x)):
         x[j] = room[j]
-    return np.maximum(score[0], 0.0) ** 2
+    return g[0]
 
 
 @compiled()

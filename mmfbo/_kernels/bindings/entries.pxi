@@ -86,9 +86,9 @@ cdef api int mmfbo_announce_1(const char* message) noexcept nogil:
 
 
 cdef api int mmfbo_best_1(
-    double* flat, Py_ssize_t length, double* x, Py_ssize_t size, double* score
+    double* flat, Py_ssize_t length, double* x, Py_ssize_t size, double* g
 ) noexcept nogil:
-    """Write the best design and its score, which is 1 - margin. Both are NaN if there is none."""
+    """Write the best design and its g. Both are NaN if there is none."""
     cdef Opened o
     cdef int status = open_with_design(&o, flat, length, size)
     if status:
@@ -96,10 +96,10 @@ cdef api int mmfbo_best_1(
     cdef idx best = best_row(&o.evidence)
     if best < 0:
         fill(x, NAN, size)
-        score[0] = NAN
+        g[0] = NAN
         return NO_ANSWER
     copy(x, cell(&o.evidence, DESIGNS, best), size)
-    score[0] = reported_score(&o.evidence.loss, score_of(&o.run, best))
+    g[0] = g_of(&o, best)
     return DONE
 
 

@@ -17,3 +17,8 @@ def is_real_row(array: Any) -> bool:
 
 def is_output(array: Any, dtype: Any = types.float64) -> bool:
     return is_row(array) and array.dtype == dtype and array.mutable
+
+
+def unless_none(kind: Any) -> Any:
+    """Return the type that a value has when it is not None."""
+    return kind.type if isinstance(kind, types.Optional) else kind

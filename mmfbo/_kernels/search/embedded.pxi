@@ -52,13 +52,16 @@ cdef idx scratch_bound(const Evidence* e, const Settings* s, idx budget) noexcep
     cdef idx noise = (2 * d + 32) * min(e.loss.channels, s.most_channels) + (2 * d + 32) * SKETCH
     cdef idx model = 6 * ld * ld + 8 * ld * (M + ldd) + 12 * ldd * ldd + 3 * M * M + 256 * (ld + M)
     cdef idx batch = 3 * both * both + both * (2 * M + 4 * ldd + 80) + budget * (2 * d + 16)
-    return on_grid + noise + model + batch + (3 * (s.pool + s.cloud) + 4 * CLOUD) * (d + 2) + 8192
+    cdef idx candidates = (3 * (s.pool + s.cloud) + 4 * CLOUD) * (d + 2)
+    return on_grid + noise + model + batch + candidates + 8192
 
 
-cdef idx lay_out_embedded(Opened* o, double* flat, const double* cube, const double* loss) noexcept nogil:
+cdef idx lay_out_embedded(
+    Opened* o, double* flat, const double* cube, const double* loss
+) noexcept nogil:
     """Point into the array whose header is `o.own`, and return its length.
 
-    While the array is being measured, the packed `cube` and `loss` lie elsewhere. Later they are NULL.
+    While it is being measured, the packed `cube` and `loss` lie elsewhere. Later they are NULL.
     """
     cdef Layout layout = Layout(flat, 0)
     cdef Evidence* e = &o.evidence
@@ -180,7 +183,9 @@ cdef idx pending_answered_by(const Opened* o, const double* x) noexcept nogil:
     return found
 
 
-cdef int tell_embedded(Opened* o, const double* x, const double* y, idx parts, idx at) except -1 nogil:
+cdef int tell_embedded(
+    Opened* o, const double* x, const double* y, idx parts, idx at
+) except -1 nogil:
     """Enter an evaluation that answers the pending design `at`; refuse one that has gaps."""
     cdef Evidence* e = &o.evidence
     cdef idx i, size = e.cube.size, d = e.cube.d
@@ -201,6 +206,11 @@ cdef int tell_embedded(Opened* o, const double* x, const double* y, idx parts, i
     return True
 
 
+cdef inline double g_of(const Opened* o, idx row) noexcept nogil:
+    cdef double score = max(reported_score(&o.evidence.loss, score_of(&o.run, row)), 0.0)
+    return score * score
+
+
 cdef int judge_embedded(Opened* o, double goal, idx patience) except -1 nogil:
     cdef const Evidence* e = &o.evidence
     cdef idx row, count = 0, best = best_row(e)
@@ -208,7 +218,7 @@ cdef int judge_embedded(Opened* o, double goal, idx patience) except -1 nogil:
         return DONE
     if noise_at_answer(&o.run, best) > 0:
         return NEEDS_REGRESSION
-    if max(reported_score(&e.loss, score_of(&o.run, best)), 0.0) ** 2 <= goal:
+    if g_of(o, best) <= goal:
         return GOAL_REACHED
     if patience <= 0 or e.count.told >= o.own.budget:
         return DONE
@@ -254,7 +264,7 @@ def pack_search(
 
 
 def spilled_scratch(double[::1] flat not None):
-    """Return the most numbers that a search has had to take from the heap; -1 in a checked build."""
+    """Return the most numbers that a search has taken from the heap; -1 in a checked build."""
     cdef Opened o
     require(open_embedded(&o, &flat[0], flat.shape[0]), "a search")
     return -1 if GUARDED else o.own.spilled
