@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks import suite
-from benchmarks.suite import counts, own_time, runs
+from benchmarks.suite import counts, epidemics, own_time, runs
 
 KINDS = ("time_", "track_", "peakmem_")
 MODULES = [
@@ -32,6 +32,7 @@ CLASSES = [
 def test_each_benchmark_runs(kind, monkeypatch):
     monkeypatch.setattr(runs, "SEEDS", range(1))
     monkeypatch.setattr(counts, "SEEDS", range(1))
+    monkeypatch.setattr(epidemics, "FITS", 4)
     monkeypatch.setattr(own_time, "SMOKE", True)
     assert len(kind.params) == len(kind.param_names)
     cache = [kind().setup_cache()] if hasattr(kind, "setup_cache") else []

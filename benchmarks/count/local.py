@@ -40,7 +40,7 @@ def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None
     return method
 
 
-def _scaled(tally: Tally, view: Function, start: Array) -> Function:
+def scaled(tally: Tally, view: Function, start: Array) -> Function:
     """Return a view of the curve as a function of the design, of size 1 at the start.
 
     The solvers' tolerances and SLSQP's first Hessian are absolute, and suit that size.
@@ -71,7 +71,7 @@ def dfols(tally: Tally, start: Array) -> None:
     from dfols import solve
 
     solve(
-        _scaled(tally, tally.task.residuals, start),
+        scaled(tally, tally.task.residuals, start),
         start,
         bounds=(np.zeros(len(start)), np.ones(len(start))),
         rhobeg=0.05 if tally.start == "good" and start is tally.guess else 0.1,
@@ -83,14 +83,14 @@ def dfols(tally: Tally, start: Array) -> None:
 
 @restarted
 def least_squares(tally: Tally, start: Array) -> None:
-    residuals = _scaled(tally, tally.task.residuals, start)
+    residuals = scaled(tally, tally.task.residuals, start)
     jacobian = _jacobian(tally, residuals)
     optimize.least_squares(residuals, start, jacobian, bounds=(0, 1), ftol=SMALLEST_GAIN)
 
 
 def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
     """Return how far each term of the error is below t, and the Jacobian, at z = (u, t)."""
-    excess = _scaled(tally, tally.task.excess, start)
+    excess = scaled(tally, tally.task.excess, start)
     jacobian = _jacobian(tally, excess)
     return (
         lambda z: z[-1] - excess(z[:-1]),
@@ -128,7 +128,7 @@ def manifold(tally: Tally, start: Array) -> None:
     with contextlib.redirect_stdout(io.StringIO()):
         run_MSP(
             h_pw_maximum if limits else h_pw_maximum_squared,
-            _scaled(tally, task.excess if limits else task.residuals, start),
+            scaled(tally, task.excess if limits else task.residuals, start),
             start,
             np.zeros(task.d),
             np.ones(task.d),

@@ -15,13 +15,15 @@ import numpy as np
 import scipy
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import kernels, own_time, sampling, scaling, sizes, steps
+from benchmarks.speed import embedded, kernels, own_time, sampling, scaling, sizes, steps
 from mmfbo._kernels import BUILD
 from mmfbo.experiments._tables import markdown
 
 ROWS = {
     "step": own_time.step,
     "many": own_time.many,
+    "fits": embedded.fits,
+    "answer": embedded.good_answer,
     "auto": steps.auto,
     "paper": steps.paper,
     "limits": sizes.limits,

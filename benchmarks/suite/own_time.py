@@ -8,7 +8,7 @@ from pathlib import Path
 # Last on the path, so that the package under test is still the one that asv installed.
 sys.path.append(str(Path(__file__).parents[2]))
 
-from benchmarks.speed import peer_playback
+from benchmarks.speed import embedded, peer_playback
 from benchmarks.speed.own_time import an_evaluation
 from benchmarks.speed.playback import ask_and_tell
 
@@ -47,3 +47,25 @@ class ManyParameters:
         return float(an_evaluation(SMOKE, problem, ask_and_tell)[0])
 
     track_step.unit = "seconds"
+
+
+class GoodAnswer:
+    """Own time to a good answer through `mmfbo.jit`, on a plain target."""
+
+    params = (["msd", "lv", "heat", "peak"],)
+    param_names = ("problem",)
+    timeout = 300
+
+    def setup(self, problem: str) -> None:
+        peers, _ = embedded.installed_peers()
+        self.seconds, _ = embedded.to_a_good_answer(SMOKE, problem, *peers.values())
+
+    def track_time(self, _: str) -> float:
+        return float(self.seconds[0])
+
+    track_time.unit = "seconds"
+
+    def track_beside_the_fastest_peer(self, _: str) -> float:
+        return float(self.seconds[0] / self.seconds[1:].min())
+
+    track_beside_the_fastest_peer.unit = "times the time of the fastest peer installed"
