@@ -1,30 +1,18 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from mmfbo._base.arrays import Array, Indices
+import numpy as np
+
+from mmfbo._base.arrays import Array, Indices, Mask
+
+_Terms = tuple[Indices, Indices, Array, Array]
+_Struct = dict[str, Any]
+_Space = Any  # a `Domain` of the methods, which are a layer above
 
 lanes: int
-
-def sketch_curve(
-    residual: Array, frame: Array, block: int, out: Array
-) -> tuple[float, float, float, int]: ...
-def nearest_rows(U: Array, row: int, most: int) -> list[int]: ...
-def odd_curves(
-    U: Array, S: Array, chosen: list[int], least: float, odd: float, cliff: float, local: float
-) -> list[int]: ...
-def gaps_from(S: Array, row: int, others: list[int]) -> list[float]: ...
-def has_spike(
-    window: Array,
-    frame: Array,
-    first: int,
-    middle: int,
-    widest: int,
-    isolation: float,
-    tails: float,
-) -> bool: ...
-def interpolate_curve(
-    U: Array, S: Array, row: int, neighbours: list[int], predicted: Array
-) -> tuple[list[float], list[float], list[float], list[float]] | None: ...
+STAGES: dict[str, int]
+STANDINGS: tuple[int, int, int, int]
+VERDICTS: dict[int, str]
 
 class Posterior:
     def __init__(
@@ -38,7 +26,7 @@ class Posterior:
         basis: Array,
         offset: Array,
         weights: Array,
-        terms: tuple[Indices, Indices, Array, Array] | None = None,
+        terms: _Terms | None = None,
     ) -> None: ...
     def export(self, inverse: Array, alpha: Array, variance: Array) -> None: ...
 
@@ -94,13 +82,10 @@ def fit_lengths(
     A: Array,
     nugget: Array,
     energy: Array,
-    samples: float,
-    prior: tuple[float, float, float],
-    below: float,
-    above: float,
+    rule: dict[str, float],
+    centre: float,
     theta: Array,
     evaluations: int,
-    gain: float,
 ) -> None: ...
 def principal_modes(
     R: Array,
@@ -112,11 +97,6 @@ def principal_modes(
     functions: Array,
     energy: Array,
 ) -> tuple[int, float]: ...
-def running_sums(Y: Array, start: int, stop: int, stride: int, out: Array) -> None: ...
-def left_out_errors(U: Array, F: Array, length: float, nugget: float, out: Array) -> bool: ...
-def neighbourhood(U: Array, centre: int, closest: float, rows: Indices, Z: Array) -> int: ...
-def remainder_nugget(Z: Array, far: float, out: Array) -> float: ...
-def slope_metric(Z: Array, A: Array, power: float, least: float, W: Array) -> None: ...
 def predict_coefficients(model: Posterior, V: Array, mean: Array, variance: Array) -> None: ...
 def predict_curves(
     model: Posterior, V: Array, squared: bool, centre: Array, width: Array
@@ -126,44 +106,7 @@ def acquisition(model: Posterior, V: Array, kappa: float, out: Array, blend: flo
 def acquisition_gradient(
     model: Posterior, V: Array, kappa: float, out: Array, blend: float = 0
 ) -> None: ...
-def descend_acquisition(
-    model: Posterior,
-    V: Array,
-    kappa: float,
-    box: Array,
-    evaluations: int,
-    gain: float,
-    out: Array,
-    blend: float = 0,
-) -> None: ...
-def minimax(
-    model: Posterior,
-    u: Array,
-    anchor: Array | None,
-    box: Array,
-    A: Array,
-    b: Array,
-    steps: int,
-    gain: float,
-    floor: float = 0,
-    metric: Array | None = None,
-) -> tuple[float, float]: ...
-def least_squares(
-    model: Posterior,
-    u: Array,
-    anchor: Array | None,
-    box: Array,
-    A: Array,
-    b: Array,
-    steps: int,
-    gain: float,
-    floor: float = 0,
-    ridge: float = 0,
-    metric: Array | None = None,
-) -> tuple[float, float]: ...
 def clearance(V: Array, U: Array, out: Array) -> None: ...
-def distances(U: Array, u: Array, out: Array) -> None: ...
-def weighted_norm(r: Array, weights: Array) -> float: ...
 def spread_out(U: Array, first: int, gap: float, rows: Indices) -> int: ...
 def worst_excess(
     kind: int,
@@ -177,3 +120,123 @@ def worst_excess(
     V: Array,
     out: Array,
 ) -> None: ...
+def pack_cube(
+    low: Array,
+    high: Array,
+    free: Indices,
+    logarithmic: Mask,
+    origin: Array,
+    span: Array,
+    spacing: Array,
+) -> Array: ...
+def pack_loss(
+    size: int,
+    active: Indices,
+    starts: Indices,
+    centre: Array,
+    unit: Array,
+    weights: Array,
+    terms: _Terms | None,
+    matches: bool,
+    limited: bool,
+    touching: float,
+) -> tuple[Array, float]: ...
+def residual(flat: Array, y: Array, out: Array) -> bool: ...
+def deviations(flat: Array, R: Array, out: Array) -> None: ...
+def since_gain(flat: Array, scores: Array, start: int, goal: float, noise: float) -> int: ...
+def pack_search(
+    cube: Array,
+    loss: Array,
+    settings: _Struct,
+    noisy: bool | None,
+    budget: int,
+    starts: Array,
+    rng: np.random.Generator,
+    retargetable: bool,
+    takes_complex: bool,
+) -> Array: ...
+def spilled_scratch(flat: Array) -> int: ...
+
+class Tables:
+    def __init__(self, cube: Array, loss: Array) -> None: ...
+    def __len__(self) -> int: ...
+    @property
+    def revision(self) -> int: ...
+    def enter(
+        self,
+        x: Array,
+        y: Array,
+        standing: int,
+        request: int,
+        asked: Array | None = None,
+        carried: Array | None = None,
+    ) -> bool: ...
+    def fill(self, row: int, residual: Array) -> None: ...
+    def defer(self, row: int, deferred: bool) -> None: ...
+    def is_done(self, x: Array) -> bool: ...
+    def usable(self) -> Indices: ...
+    def avoided(self) -> Indices: ...
+    def suspects(self) -> dict[int, str]: ...
+    def residuals(self) -> Array: ...
+    def scores(self, reported: bool = False) -> Array: ...
+    def eligible(self) -> Mask: ...
+
+class Candidates:
+    def passes(self, V: Array) -> Mask: ...
+    def lowest_acquisition(
+        self,
+        model: Posterior,
+        pool: Array,
+        kappa: float,
+        *,
+        starts: int,
+        evaluations: int,
+        gain: float,
+    ) -> Array | None: ...
+
+class TrustRegion:
+    @property
+    def origin(self) -> Array: ...
+    @property
+    def metric(self) -> Array: ...
+    def box(self, radius: float, holding: Array) -> Array: ...
+    def descend(self, start: Array, box: Array) -> Array: ...
+    def merit(self, design: Array) -> float: ...
+    def ranks(self, V: Array) -> Array: ...
+
+_Rounding = Callable[
+    [TrustRegion, Candidates, Array, float, np.random.Generator], tuple[Array, float] | None
+]
+
+class Search:
+    def __init__(
+        self, settings: _Struct, noisy: bool | None, space: _Space, round_to_lattice: _Rounding
+    ) -> None: ...
+    def propose(
+        self,
+        tables: Tables,
+        requests: tuple[tuple[int, Array], ...],
+        request_id: int,
+        rng: np.random.Generator,
+    ) -> tuple[Array | None, bool]: ...
+    def noise(self, tables: Tables, best: int) -> tuple[float, float]: ...
+    @property
+    def last_noise(self) -> tuple[float, float]: ...
+    def view(
+        self, tables: Tables, centre: int, rows: Indices, origin: float
+    ) -> tuple[Array, Array, _Terms | None]: ...
+    def mark(self) -> bytes: ...
+    def rewind(self, mark: bytes) -> None: ...
+    def export(self) -> tuple[_Struct, list[_Struct]]: ...
+    def restore(self, state: _Struct, requests: list[_Struct]) -> None: ...
+
+def gate_on(
+    space: _Space,
+    rng: np.random.Generator,
+    usable: Array,
+    avoided: Array,
+    pending: Array,
+    gap: float,
+    pending_gap: float,
+) -> Candidates: ...
+def settle_on_kinks(search: Search, model: Posterior, start: Array, radius: float) -> Array: ...
