@@ -85,6 +85,15 @@ def violation(terms, mu, var):
     return (q + m) ** 2 / 4, (q + m) ** 2 / 2 * np.sqrt(v) / q
 
 
+def term_values(terms, R):
+    """Return each term's value (C, K) at residuals (C, channels)."""
+    transform, point, slope, intercept = terms
+    T = len(transform)
+    power = np.square(R.reshape(len(R), -1, T)).sum(axis=1)
+    z = np.choose(transform, [R[:, :T], np.sqrt(power), power, 10 * np.log10(power + 1e-30)])
+    return slope * z[:, point] + intercept
+
+
 def random_terms(rng, T, transforms):
     """An upper limit at every point, and a lower one at a third of them."""
     point = np.sort(np.r_[np.arange(T), np.arange(0, T, 3)])

@@ -2,7 +2,11 @@
 
 import numpy as np
 import pytest
-from mmfbo._campaign.outliers import Outliers
+
+from mmfbo._campaign.history import ELIGIBLE, UNASKED
+from mmfbo._kernels import native
+from mmfbo._problem.cube import Cube
+from mmfbo._problem.target import Target
 
 t = np.linspace(0, 1, 101)
 BEST = np.array([0.6, 0.3, 0.45])
@@ -24,12 +28,13 @@ def descent(count=30, seed=0):
 
 def verdicts(U, Y, target=None, **options):
     """Return the suspects after each curve."""
-    target = wave(BEST) if target is None else target
-    outliers, seen = Outliers(U.shape[1], -target, **options), [{}]
+    target = Target(wave(BEST) if target is None else target, **options)
+    tables, seen = native.Tables(Cube([(0, 1)] * U.shape[1]).packed, target.loss.packed), [{}]
     for index, (u, y) in enumerate(zip(U, Y, strict=True)):
-        changed = outliers.observe(index, u, y - target, np.abs(y - target).max())
-        assert changed == (seen[-1].keys() != outliers.suspect.keys() - {index})
-        seen.append(dict(outliers.suspect))
+        before = tables.revision
+        tables.enter(u, y, ELIGIBLE, UNASKED)
+        seen.append(tables.suspects())
+        assert (tables.revision > before) == (seen[-2].keys() != seen[-1].keys() - {index})
     return seen[1:]
 
 
@@ -136,11 +141,11 @@ def test_an_amplitude_of_zero_is_no_blank():
 
 
 def test_tolerances_and_joints_hide_neither_spike_nor_blank():
-    U, unit = descent(), np.r_[np.ones(101), np.geomspace(1, 50, 101)]
+    U, tolerance = descent(), {"low": 1.0, "high": 1 / np.geomspace(1, 50, 101)}
     Y = curves(U, f=lambda u: np.r_[wave(u), wave(u) + 1000])
     Y[2, 50] += 3
     Y[3] = np.repeat([1.0, 2.0], 101)
-    seen = verdicts(U, Y * unit, Y[-1] * unit, unit=unit, starts=np.array([0, 101, 202]))
+    seen = verdicts(U, Y, {"low": Y[-1, :101], "high": Y[-1, 101:]}, tolerance=tolerance)
     assert seen[-1] == {2: "spike", 3: "blank"}
 
 

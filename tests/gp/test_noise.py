@@ -1,9 +1,11 @@
 """Noise is seen channel by channel, and a rough but repeatable curve is not taken for it."""
 
+import naive_noise
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
-from mmfbo._gp import noise
+from mmfbo._kernels import native
 
 t = np.linspace(0, 1, 201)
 
@@ -13,10 +15,17 @@ def smooth(u):
 
 
 def measured(f, count, reach, *, seed=0, certain=False, stalled=False, least=1e-5):
+    """Return what the compiled test finds, once that has been checked against NumPy."""
     rng = np.random.default_rng(seed)
     U = rng.uniform(0.3, 0.7, 2) + reach * rng.normal(size=(count, 2))
     U = U[((U - U[0]) ** 2).sum(axis=1).argsort()]
-    return noise.measure(U, np.array([f(u) for u in U]), least, certain, stalled=stalled)
+    R = np.array([f(u) for u in U])
+    found = native.run_noise(U, R, least, certain, stalled)
+    expected = naive_noise.measure(U, R, least, certain, stalled)
+    assert (found[0] is None, found[1]) == (expected[0] is None, expected[1])
+    if expected[0] is not None:
+        assert_allclose(found[0], expected[0], rtol=1e-3, atol=1e-12)
+    return found
 
 
 @pytest.mark.parametrize("count", [3, 4, 10])
@@ -95,3 +104,18 @@ def test_certain_noise_is_never_under_the_least(count):
     deviation, certain = measured(smooth, count, 0.05, certain=True)
     assert certain
     assert deviation == pytest.approx(np.full(201, 1e-5))
+
+
+def test_mixtures_near_the_threshold_are_judged_as_numpy_judges_them():
+    rng, shapes, noisy = np.random.default_rng(6), list(REPEATABLE.values()), 0
+    for seed in range(120):
+        shape, points = shapes[seed % len(shapes)], rng.choice([19, 20, 33, 41, 90, 201])
+        level = 10 ** rng.uniform(-5, -1) * (t[:points] < rng.uniform(0, 1.5))
+
+        def f(u, shape=shape, points=points, level=level):
+            return shape(u)[:points] + level * rng.normal(size=points)
+
+        count, reach = rng.integers(2, 12), 10 ** rng.uniform(-4, -1)
+        options = {"certain": seed % 7 == 0, "stalled": seed % 2 == 0, "least": 1e-4}
+        noisy += measured(f, count, reach, seed=seed, **options)[0] is not None
+    assert 30 < noisy < 90

@@ -67,7 +67,8 @@ def test_fit_reaches_scipys_optimum_for_each_mode(native):
 def test_shared_lengths_reach_scipys_optimum_and_keep_the_noise(native, reach):
     p = naive.random_posterior(np.random.default_rng(2), 25, 2, 3, 5, shared=True)
     energy, prior, theta = np.array([9.0, 4, 1]), (-1.0, 3.0, 2.5), p.theta.copy()
-    native.fit_lengths(0, p.bias, p.U, p.A, p.nugget, energy, 4, prior, reach, reach, theta, 200, 0)
+    rule = {"samples": 4, "common": 3.0, "each": 2.5, "below": reach, "above": reach, "gain": 0}
+    native.fit_lengths(0, p.bias, p.U, p.A, p.nugget, energy, rule, prior[0], theta, 200)
     data, noise = (0, p.bias, p.U, p.A, p.nugget, np.array([3, 2, 1]) / 1.5, prior), p.theta[0, -1]
     bounds = [(-1 - reach, -1 + reach)] * 2 + [(noise, noise)]
     peer = minimize(lambda x: naive.likelihood(*data, x), [-1, -1, noise], bounds=bounds)

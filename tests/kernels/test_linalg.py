@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 
@@ -74,3 +74,66 @@ def test_spread_out_is_the_greedy_farthest_point_order(native):
         expected.append(gaps.argmax())
     assert rows[: native.spread_out(U, 4, 0.3, rows)].tolist() == expected
     assert native.spread_out(U, 4, 0.3, rows[:2]) == 2
+
+
+@pytest.mark.parametrize("n", [1, 5, 8, 37])
+def test_distances_and_the_weighted_norm_match_numpy(native, n):
+    x, y, weights = np.random.default_rng(n).random((3, n))
+    expected = np.linalg.norm(x - y), np.abs(x - y).max(), weights @ (x - y) ** 2
+    assert_allclose(native.run_distances(x, y, weights), (*expected, np.sqrt(weights @ x**2)))
+
+
+SEQUENCES = {
+    "random": lambda rng, n: rng.normal(size=n),
+    "tied": lambda rng, n: rng.integers(3, size=n) * 1.0,
+    "constant": lambda rng, n: np.ones(n),
+    "descending": lambda rng, n: -np.arange(n) * 1.0,
+    "waves": lambda rng, n: np.sin(np.arange(n) / 3),
+    "infinite": lambda rng, n: np.where(rng.random(n) < 0.3, np.inf, rng.normal(size=n)),
+}
+
+
+@pytest.mark.parametrize("name", SEQUENCES)
+def test_sort_select_and_the_medians_match_numpy(native, name):
+    for n in (*range(1, 12), 64, 301):
+        x = SEQUENCES[name](np.random.default_rng(n), n)
+        expected = np.sort(x)
+        for rank in {0, n // 3, n // 2, n - 1}:
+            ordered, order, value, lower, middle = native.run_order(x, rank)
+            assert_array_equal(ordered, expected)
+            assert_array_equal(order, x.argsort(kind="stable"))
+            assert (value, lower, middle) == (expected[rank], expected[(n - 1) // 2], np.median(x))
+
+
+def test_sorting_ends_and_loses_no_value_among_nans(native):
+    rng = np.random.default_rng(0)
+    for n in range(1, 40):
+        x = np.where(rng.random(n) < 0.3, np.nan, rng.normal(size=n))
+        assert_array_equal(np.sort(native.run_order(x, n // 2)[0]), np.sort(x))
+
+
+@pytest.mark.parametrize(
+    ("count", "k", "rank"), [(1, 1, 1), (2, 5, 0), (3, 9, 3), (5, 12, 2), (9, 4, 4), (21, 47, 20)]
+)
+def test_removing_a_span_leaves_what_least_squares_does(native, count, k, rank):
+    rng = np.random.default_rng(k)
+    directions = rng.normal(size=(count, rank)) @ rng.normal(size=(rank, k))
+    curves = rng.normal(size=(k, 13))
+    Q, left = native.run_span(directions, curves, 1e-10)
+    assert_allclose(Q @ Q.T, np.eye(rank), atol=1e-12)
+    fit = directions.T @ np.linalg.lstsq(directions.T, curves, rcond=1e-10)[0]
+    assert_allclose(left, curves - fit, atol=1e-10)
+
+
+def test_a_direction_counts_only_above_the_tolerance(native):
+    directions, curves = np.array([[1, 1e-6, 0], [2, 0, 0.0]]), np.eye(3)
+    assert [len(native.run_span(directions, curves, least)[0]) for least in (1e-8, 1e-5)] == [2, 1]
+
+
+@pytest.mark.parametrize(("n", "rank"), [(1, 1), (2, 0), (4, 2), (4, 4), (8, 3), (8, 8), (13, 13)])
+@pytest.mark.parametrize("weakest", [1, 1e-4])
+def test_eigenvalues_match_numpy(native, n, rank, weakest):
+    roots = np.random.default_rng(n).normal(size=(n, rank)) * np.geomspace(1, weakest, rank)
+    expected = np.linalg.eigvalsh(roots @ roots.T)
+    found = native.run_eigenvalues(roots @ roots.T)
+    assert_allclose(found, expected, rtol=1e-3, atol=1e-13 * expected[-1])

@@ -3,32 +3,39 @@
 import numpy as np
 import pytest
 
+from mmfbo._problem.cube import Cube
+from mmfbo._problem.target import Target
+
+
+def tables_of(native, U, Y, target=None):
+    """Return the tables of curves Y at places U. By default a curve is its own sketch."""
+    target = target or Target(np.zeros(Y.shape[1]))
+    tables = native.Tables(Cube([(0, 1)] * U.shape[1]).packed, target.loss.packed)
+    for u, y in zip(U, Y, strict=True):
+        tables.enter(u, y, native.STANDINGS[0], -1)
+    return tables
+
 
 @pytest.mark.parametrize(("T", "block"), [(1, 1), (37, 1), (1001, 4)])
-def test_sketch_curve(native, T, block):
+def test_a_curves_sketch_and_traits(native, T, block):
     rng = np.random.default_rng(T)
-    residual, frame = rng.normal(size=T), rng.random((3, T))
-    sketch = np.empty(-(-T // block))
-    low, high, sharpness, at = native.sketch_curve(residual, frame, block, sketch)
-    expected = np.add.reduceat(residual - frame[0], np.arange(0, T, block)) / block
-    bends = np.r_[0, np.abs(np.diff((residual - frame[0]) * frame[1], 2)) * frame[2, 1:-1]]
+    y, wanted, tolerance = rng.normal(size=T), rng.random(T), rng.uniform(0.5, 2, T)
+    tables = tables_of(native, np.zeros((1, 1)), y[None], Target(wanted, tolerance=tolerance))
+    sketch, extent, sharpness, at = native.run_traits(tables, 0)
+    expected = np.add.reduceat(y / tolerance, np.arange(0, T, block)) / block
+    bends = np.r_[0, np.abs(np.diff(y, 2)) / tolerance[1:-1]]
     assert sketch == pytest.approx(expected)
-    assert (low, high, sharpness) == pytest.approx((expected.min(), expected.max(), bends.max()))
+    assert (extent, sharpness) == pytest.approx((np.ptp(expected), bends.max()))
     assert at == bends.argmax()
+    with pytest.raises(ValueError, match="a row that has been told"):
+        native.run_traits(tables, 1)
 
 
 @pytest.mark.parametrize(("n", "most"), [(1, 4), (3, 4), (50, 9)])
 def test_nearest_rows(native, n, most):
     U = np.random.default_rng(n).random((n, 11))
     order = ((U - U[n // 2]) ** 2).sum(axis=1).argsort()
-    assert native.nearest_rows(U, n // 2, most) == order[1 : most + 1].tolist()
-
-
-def test_gaps_from(native):
-    S, rows = np.random.default_rng(0).random((9, 21)), [7, 0, 3]
-    assert native.gaps_from(S, 4, rows) == pytest.approx(np.linalg.norm(S[rows] - S[4], axis=1))
-    with pytest.raises(ValueError, match="rows among"):
-        native.gaps_from(S, 9, rows)
+    assert native.run_nearest_rows(U, n // 2, 0, most)[0].tolist() == order[1 : most + 1].tolist()
 
 
 def odd_curves(U, S, least, odd, cliff, local):
@@ -46,9 +53,12 @@ def test_odd_curves(native):
     rng, found = np.random.default_rng(0), 0
     for _ in range(200):
         U, S = 0.4 * rng.random((8, 2)), rng.normal(size=(8, 9)) * rng.lognormal(size=(8, 1))
-        rows, rules = rng.permutation(8)[: rng.integers(3, 7)], (rng.lognormal(), 2.5, 4.0, 0.2)
+        # A shape that all share sets the least change that matters, and no distance.
+        S += 50 * rng.lognormal() * np.linspace(0, 1, 9)
+        rows = rng.permutation(8)[: rng.integers(3, 6)]
+        rules = 0.02 * np.ptp(S[rows[0]]), 2.5, 10.0, 0.25
         expected = rows[odd_curves(U[rows], S[rows], *rules)].tolist()
-        assert native.odd_curves(U, S, rows.tolist(), *rules) == expected
+        assert native.run_odd_curves(tables_of(native, U, S), rows) == expected
         found += len(expected)
     assert found > 30
 
@@ -76,11 +86,10 @@ def has_spike(y, middle):
 def test_has_spike(native):
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(200):
-        n, frame = rng.integers(4, 16), rng.uniform(0.5, 2, (3, 20))
+        n = rng.integers(4, 16)
         middle, t = int(rng.integers(n)), np.arange(n)
         y = 0.01 * (t**2 + rng.normal(size=n)) + 1 / (1 + ((t - middle) / rng.uniform(0, 0.6)) ** 2)
-        window = y / frame[1, 2 : 2 + n] + frame[0, 2 : 2 + n]
-        verdicts.append(native.has_spike(window, frame, 2, middle, 3, 8.0, 2.0))
+        verdicts.append(native.run_stands_off(y, middle))
         assert verdicts[-1] == has_spike(y, middle)
     assert 40 < sum(verdicts) < 160
 
@@ -88,8 +97,8 @@ def test_has_spike(native):
 @pytest.mark.parametrize("d", [1, 4, 19])
 def test_interpolate_curve(native, d):
     rng = np.random.default_rng(d)
-    U, S, predicted = rng.random((2 * d + 4, d)), rng.normal(size=(2 * d + 4, 13)), np.empty(13)
-    found = native.interpolate_curve(U, S, 0, list(range(1, len(U))), predicted)
+    U, S = rng.random((2 * d + 4, d)), rng.normal(size=(2 * d + 4, 13))
+    predicted, *found = native.run_interpolate(tables_of(native, U, S), 0, range(1, len(U)))
     r = np.linalg.norm(U[1:] - U[0], axis=1)
     ease = 1 / (r + r[2] / 10)
     w = ease * np.linalg.pinv(np.c_[np.ones(len(r)), U[1:] - U[0]].T * ease)[:, 0]
@@ -101,7 +110,6 @@ def test_interpolate_curve(native, d):
 
 def test_designs_on_a_line_predict_only_on_that_line(native):
     U = np.array([[0.5, 0.5], [0.1, 0.1], [0.2, 0.2], [0.9, 0.9], [0.5, 0.6]])
-    predicted = np.empty(2)
-    assert native.interpolate_curve(U, 3 * U, 4, [1, 2, 3], predicted) is None
-    assert native.interpolate_curve(U, 3 * U, 0, [1, 2, 3], predicted) is not None
-    assert predicted == pytest.approx([1.5, 1.5])
+    tables = tables_of(native, U, 3 * U)
+    assert native.run_interpolate(tables, 4, [1, 2, 3]) is None
+    assert native.run_interpolate(tables, 0, [1, 2, 3])[0] == pytest.approx([1.5, 1.5])

@@ -74,13 +74,8 @@ def test_a_candidates_bits_do_not_depend_on_its_neighbours(native):
 def test_descent_ends_lower_and_inside_the_box(native):
     rng = np.random.default_rng(0)
     p = naive.random_posterior(rng, 30, 3, 4, 21)
-    starts, box, values = (
-        rng.uniform(0.2, 0.7, (8, 3)),
-        np.repeat([[0.2], [0.7]], 3, 1),
-        np.empty(8),
-    )
-    ends = starts.copy()
-    native.descend_acquisition(p.compiled(native), ends, 0.5, box, 100, 1e-8, values)
+    starts, box = rng.uniform(0.2, 0.7, (8, 3)), np.repeat([[0.2], [0.7]], 3, 1)
+    ends, values = native.run_polish(p.compiled(native), starts, 0.5, box, 100, 1e-8)
     assert_allclose(values, p.acquisition(ends, 0.5), atol=1e-8)
     assert (values < p.acquisition(starts, 0.5)).all()
     assert ((ends >= 0.2) & (ends <= 0.7)).all()

@@ -63,19 +63,20 @@ def test_minimax_ends_where_slsqp_cannot_improve(native, seed):
         return p.curves(u[None])[0][0]
 
     before = np.abs(curve(u)).max()
-    start, end = native.minimax(p.compiled(native), u, None, box, A, b, 100, 1e-12)
+    u, start, end = native.run_solver(p.compiled(native), True, u, box, A, b, 100, 1e-12)
     assert (start, end) == pytest.approx((before, np.abs(curve(u)).max()), abs=1e-8)
     assert end <= epigraph(curve, u, box, A, b) + 1e-6
     assert ((u >= 0.1) & (u <= 0.9)).all()
     assert (A @ u <= b + 1e-9).all()
 
 
-def test_minimax_passes_through_its_anchor_and_holds_a_fixed_parameter(native):
+def test_minimax_finds_an_exact_match_and_holds_a_fixed_parameter(native):
     p = naive.random_posterior(np.random.default_rng(0), 20, 3, 2, 15, shared=True)
     u, goal = np.array([0.5, 0.5, 0.5]), np.array([0.55, 0.5, 0.47])
-    anchor = p.curves(u[None])[0][0] - p.curves(goal[None])[0][0]
+    p.offset = p.offset - p.curves(goal[None])[0][0]
+    before = np.abs(p.curves(u[None])[0]).max()
     box = np.array([[0.3, 0.5, 0.3], [0.7, 0.5, 0.7]])
-    start, end = native.minimax(p.compiled(native), u, anchor, box, box[:0], u[:0], 50, 0)
-    assert start == pytest.approx(np.abs(anchor).max())
+    u, start, end = native.run_solver(p.compiled(native), True, u, box, box[:0], u[:0], 50, 0)
+    assert start == pytest.approx(before)
     assert end < 1e-10
     assert_allclose(u, goal, atol=1e-7)

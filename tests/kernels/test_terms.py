@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
-from mmfbo._base.axis import Axis
-from mmfbo._problem.loss import Loss, Terms
+from mmfbo._problem.loss import Terms
 
 TRANSFORMS = {"none": [0], "abs": [1], "power": [2], "db": [3], "mixed": [0, 1, 2, 3]}
 T = 29
@@ -21,8 +20,7 @@ def posterior(seed, transforms, d=3):
     if transforms == "plain":
         return p, lambda u: np.outer([1, -1], p.curves(u[None])[0]).ravel(), np.tile(p.weights, 2)
     p.terms = Terms(*naive.random_terms(rng, T, TRANSFORMS[transforms]))
-    loss = Loss(Axis(np.zeros(T), np.ones(T), np.array([0, T])), p.terms)
-    return p, lambda u: loss.term_values(p.curves(u[None])[0][0]), p.weights[p.terms.point]
+    return p, lambda u: naive.term_values(p.terms, p.curves(u[None])[0])[0], p.weights[p.terms[1]]
 
 
 @pytest.mark.parametrize("transforms", TRANSFORMS)
@@ -43,6 +41,34 @@ def test_alpha_and_its_gradient_match_the_equations(native, seed, transforms):
         assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-5)
 
 
+@pytest.mark.parametrize("kappa", [0.0, 0.7])
+@pytest.mark.parametrize("everywhere", [False, True])
+def test_an_exact_null_under_a_lower_limit_on_the_magnitude_has_a_gradient(
+    native, kappa, everywhere
+):
+    p, *_ = posterior(1, "abs")
+    p.terms = Terms(np.ones(T, np.intp), np.arange(T), np.full(T, -1.0), np.full(T, 2.0))
+    nulls = np.arange(2 * T) if everywhere else [4, T + 4]
+    p.basis[:, nulls] = p.offset[nulls] = 0
+    V, compiled, both = (
+        np.random.default_rng(1).random((4, 3)),
+        p.compiled(native),
+        np.empty((4, 4)),
+    )
+    native.acquisition_gradient(compiled, V, kappa, both, 2.0)
+
+    def alpha(u):
+        native.acquisition(compiled, u[None], kappa, value := np.empty(1), 2.0)
+        return value[0]
+
+    assert np.isfinite(both).all()
+    assert_allclose(both[:, 0], [alpha(v) for v in V])
+    slopes = [naive.central_difference(alpha, v) for v in V]
+    assert_allclose(both[:, 1:], slopes, rtol=1e-4, atol=1e-5)
+    if everywhere:
+        assert_allclose(both[:, 0], 4 * (1 + 2.0 * p.weights[:T].sum()))
+
+
 def start(seed, d):
     u, box = np.full(d, 0.4), np.repeat([[0.1], [0.9]], d, axis=1)
     A = np.random.default_rng(seed).normal(size=(2 * (seed % 2), d))
@@ -55,7 +81,7 @@ def test_minimax_ends_where_slsqp_cannot_improve(native, seed, transforms):
     p, terms, _ = posterior(seed, transforms, 2 + seed)
     u, box, A, b = start(seed, 2 + seed)
     before = terms(u).max()
-    ends = native.minimax(p.compiled(native), u, None, box, A, b, 200, 1e-12, -3.0)
+    u, *ends = native.run_solver(p.compiled(native), True, u, box, A, b, 200, 1e-12, -3.0)
     assert ends == pytest.approx((before + 3, terms(u).max() + 3), abs=1e-8)
     slack = {"type": "ineq", "fun": lambda y: np.r_[y[-1] - terms(y[:-1]), b - A @ y[:-1]]}
     peer = minimize(
@@ -75,7 +101,7 @@ def test_least_squares_ends_where_slsqp_cannot_improve(native, seed, transforms)
         return np.sqrt(weights @ np.maximum(terms(u), 0) ** 2)
 
     before = rms(u)
-    ends = native.least_squares(p.compiled(native), u, None, box, A, b, 500, 1e-14)
+    u, *ends = native.run_solver(p.compiled(native), False, u, box, A, b, 500, 1e-14)
     assert ends == pytest.approx((before, rms(u)), abs=1e-8)
     slack = {"type": "ineq", "fun": lambda u: np.r_[1, b - A @ u]}
     assert ends[1] <= minimize(rms, u, bounds=box.T, constraints=slack, tol=1e-10).fun + 1e-5
@@ -92,7 +118,8 @@ def test_a_metric_gives_the_optimum_of_the_model_at_the_mapped_design(native, so
         e = terms(W @ u)
         return e.max() if solver == "minimax" else np.sqrt(weights @ np.maximum(e, 0) ** 2)
 
-    _, end = getattr(native, solver)(p.compiled(native), u, None, box, A, b, 300, 1e-14, metric=W)
+    task = u, box, A, b, 300, 1e-14
+    u, _, end = native.run_solver(p.compiled(native), solver == "minimax", *task, metric=W)
     assert end == pytest.approx(merit(u), abs=1e-8)
     nearby = np.clip(u + 1e-3 * np.random.default_rng(0).normal(size=(40, 3)), *box)
     assert end <= min(map(merit, nearby)) + 1e-7
@@ -105,17 +132,15 @@ def test_the_metric_is_a_root_of_the_slopes(native, d):
     J = rng.normal(size=(d, 25)) * np.geomspace(1, 1e-3, 25)
     values, vectors = np.linalg.eigh(J @ J.T)
     expected = vectors * (values / values[-1] + 1e-4) ** 0.25 @ vectors.T
-    mapped, W = Z.copy(), np.empty((d, d))
-    native.slope_metric(mapped, Z @ J, 0.5, 1e-4, W)
+    W, mapped, *_ = native.run_metric(Z, Z @ J, 0.5, 1e-4, 0)
     assert_allclose(W, expected, atol=0.03)
-    assert_allclose(mapped, Z @ W, atol=1e-12)
+    assert_allclose(mapped.T, Z @ W, atol=1e-12)
 
 
 def test_a_ridge_shortens_the_move(native):
     compiled, moves = posterior(1, "plain")[0].compiled(native), []
     for ridge in (0, 1, 100):
-        u, box, A, b = start(0, 3)
-        native.least_squares(compiled, u, None, box, A, b, 50, 1e-9, 0, ridge)
+        u, *_ = native.run_solver(compiled, False, *start(0, 3), 50, 1e-9, 0, ridge)
         moves.append(np.linalg.norm(u - 0.4))
     assert moves[0] > moves[1] > moves[2] > 0
 
@@ -134,24 +159,3 @@ def test_one_design_is_scaled_as_a_stack_is_and_bad_ones_are_declined(native):
     for bad in (x[:3], -x, x * np.nan, x.astype(int), list(x), x[::-1], x[:, None]):
         assert not single.evaluate(bad, 1.0, value, gradient)
     assert not single.evaluate(x, -1.0, value, gradient)
-
-
-def test_distances_and_the_weighted_norm_match_numpy(native):
-    U, out = np.random.default_rng(0).random((9, 5)), np.empty(9)
-    native.distances(U, U[3], out)
-    assert_allclose(out, np.linalg.norm(U - U[3], axis=1))
-    assert native.weighted_norm(U[0], U[1]) == pytest.approx(np.sqrt(U[1] @ U[0] ** 2))
-
-
-@pytest.mark.parametrize(("start", "stop", "stride"), [(0, 20, 1), (3, 20, 4), (5, 6, 3)])
-def test_running_sums_match_numpy(native, start, stop, stride):
-    Y = np.random.default_rng(0).normal(size=(3, 20))
-    y = Y[:, start:stop]
-    expected = np.stack([y, np.abs(np.diff(y, prepend=y[:, :1]))], axis=1).cumsum(axis=2)
-    count = len(range(start, stop, stride))
-    out = np.empty((3, 3, count))
-    native.running_sums(Y, start, stop, stride, out)
-    assert_allclose(out[:, :2], expected[..., ::-stride])
-    shares, places = (np.arange(count) + 0.5) / count, np.arange(stop - start) / (stop - start)
-    for found, done in zip(out[:, 2], expected[:, 1], strict=True):
-        assert_allclose(found, np.interp(shares * done[-1], done, places) if done[-1] else 0.5)
