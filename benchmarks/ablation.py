@@ -1,32 +1,31 @@
 """What each ingredient of ``method="auto"`` buys: ``python -m benchmarks.ablation``.
 
-Each row takes one ingredient out, by patching the method for the length of a run. A cell is
-the geometric mean of the evaluations to a good answer, over a group's problems and seeds.
+Each row takes one ingredient out, by running the method with other settings. A cell is the
+geometric mean of the evaluations to a good answer, over a group's problems and seeds.
 """
 
 from __future__ import annotations
 
 import argparse
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
-from mmfbo._methods.auto.descent import MINIMAX, SQUARES
 from scipy.stats import gmean
 
 from benchmarks import count
+from benchmarks.count import ours
 from benchmarks.count.task import simulated
 from mmfbo import Auto
 from mmfbo._base.arrays import Array
+from mmfbo._base.checks import MAX_PARAMETERS
 from mmfbo._base.machine import cores, pool_size
-from mmfbo._methods.auto import local_step, models, moving, restarts, start, views
-from mmfbo._problem.loss import Loss
+from mmfbo._methods.auto.settings import MINIMAX, SQUARES, Settings
 from mmfbo.experiments._tables import markdown
 
 GRID = np.linspace(0, 1, 201)
@@ -58,79 +57,64 @@ GROUPS = {
 
 
 class Ingredient(NamedTuple):
-    """The patches that take it out, and the groups that it is meant for; by default all."""
+    """The settings that take it out, and the groups that it is meant for; by default all."""
 
-    patches: list[tuple[Any, str, Any]]
+    settings: dict[str, Any]
     groups: tuple[str, ...] = tuple(GROUPS)
+    space_filling: bool = False  # whether 2d + 2 such designs come first
 
 
-def _space_filling_start(options: Auto, d: int) -> int:
-    return 2 * d + 2
-
-
-def _without_quantiles(Y: Array, loss: Loss) -> Array:
-    profiles = _PROFILES(Y, loss)
-    profiles[:, 2] = 0
-    return profiles
-
-
-_PROFILES = views._profiles
+DEFAULTS = Settings()
+HOPS = len(DEFAULTS.hop_sizes)
 RESTARTING = ("many basins", "moving", REAL)
 WITHOUT = {
-    "nothing": Ingredient([]),
-    "probes, for 2d + 2 starting designs": Ingredient(
-        [(Auto, "default_n_init", _space_filling_start)]
-    ),
-    "short probes from a guess": Ingredient(
-        [(start, "NEAR_PROBE", start.WIDE_PROBE)], ("a good guess",)
-    ),
-    "least squares first": Ingredient(
-        [
-            (start, "SQUARES", MINIMAX),
-            (restarts, "HOPS", tuple((size, MINIMAX) for size, _ in restarts.HOPS)),
-        ]
-    ),
-    "minimax last": Ingredient(
-        [(local_step, "STALLED", -1.0), (local_step, "NEAR_MINIMUM", 1e-3)], ("a good guess",)
-    ),
-    "slope metric": Ingredient([(models, "METRIC_POWER", 0.0)]),
-    "two modes a parameter": Ingredient(
-        [(models, "_most_modes", lambda d: 24)], ("30 parameters",)
-    ),
-    "profiles": Ingredient([(moving, "ADVANTAGE", 0.0)], ("one basin", "moving", "a far peak")),
+    "nothing": Ingredient({}),
+    "probes, for 2d + 2 starting designs": Ingredient({}, space_filling=True),
+    "short probes from a guess": Ingredient({"near_probe": DEFAULTS.wide_probe}, ("a good guess",)),
+    # Every smooth stage then ends at once, so a descent on the profiles is cut short too.
+    "least squares first": Ingredient({"stage_stalled": np.inf, "hop_stages": (MINIMAX,) * HOPS}),
+    "minimax last": Ingredient({"stage_stalled": -1.0, "near_minimum": 1e-3}, ("a good guess",)),
+    "slope metric": Ingredient({"metric_power": 0.0}),
+    "two modes a parameter": Ingredient({"modes_a_parameter": 0}, ("30 parameters",)),
+    "profiles": Ingredient({"advantage": 0.0}, ("one basin", "moving", "a far peak")),
     "quantiles among the profiles": Ingredient(
-        [(views, "_profiles", _without_quantiles)], ("moving", "a far peak")
+        {"profile_weights": (1.0, 1.0, 0.0, 1.0)}, ("moving", "a far peak")
     ),
-    "soft clipping": Ingredient([(views, "SOFTNESS", 0.0)], ("real-valued limits",)),
+    "soft clipping": Ingredient({"softness": 0.0}, ("real-valued limits",)),
     "hops, for whole draws": Ingredient(
-        [(restarts, "HOPS", ((sys.maxsize, SQUARES),))], RESTARTING
+        {"hop_sizes": (MAX_PARAMETERS,) * HOPS, "hop_stages": (SQUARES,) * HOPS}, RESTARTING
     ),
-    "drawing idle parameters first": Ingredient([(restarts, "IDLENESS", 0.0)], RESTARTING),
+    "drawing idle parameters first": Ingredient({"idleness": 0.0}, RESTARTING),
     "giving up a restart early": Ingredient(
-        [
-            (local_step, "CONTENDER", np.inf),
-            (restarts, "CATCH_UP", 0.0),
-            (restarts, "SAME_BASIN", 0.0),
-        ],
-        RESTARTING,
+        {"contender": np.inf, "catch_up": 0.0, "same_basin": 0.0}, RESTARTING
     ),
 }
 
 
-@contextmanager
-def without(ingredient: str) -> Iterator[None]:
-    """Take an ingredient out of the default method."""
-    with ExitStack() as stack:
-        for target in WITHOUT[ingredient].patches:
-            stack.enter_context(patch.object(*target))
-        yield
+def without(ingredient: str) -> Auto:
+    """Return the default method with an ingredient taken out."""
+    changes, _, space_filling = WITHOUT[ingredient]
+
+    class Ablated(Auto):
+        _settings = replace(DEFAULTS, **changes)
+
+        def default_n_init(self, d: int) -> int:
+            return 2 * d + 2 if space_filling else super().default_n_init(d)
+
+    return Ablated()
+
+
+def run(
+    ingredient: str, problem: tuple[str | count.Task, str], seed: int, **options: Any
+) -> count.Outcome:
+    """Run a problem from its start; `options` are those of `count.run`."""
+    return count.run(*problem, seed, partial(ours.solve, method=without(ingredient)), **options)
 
 
 def evaluations(
     ingredient: str, problem: tuple[str | count.Task, str], seed: int, data: Path | None
 ) -> int:
-    with without(ingredient):
-        return count.run(*problem, seed, data=data).count
+    return run(ingredient, problem, seed, data=data).count
 
 
 def main(argv: Sequence[str] | None = None) -> None:

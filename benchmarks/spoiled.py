@@ -10,7 +10,8 @@ figure is the ratio of the median true worst errors of their answers.
 *clean*: runs of 15 (d + 1) evaluations, at most 150, with and without that noise. A curve that is
 never marked costs no evaluation, so this counts every curve that was marked at any time.
 
-*cost*: the CPU time to judge one curve, beside a whole step's, and how it grows with the sizes.
+*cost*: the CPU time to score and judge one curve, beside a whole step's, and how it grows with
+the sizes.
 """
 
 import argparse
@@ -114,28 +115,35 @@ def clean(seeds):
         print(f"{words}: of {told} sound curves, {ever} ever marked and {still} to the end")
 
 
-def cost(seeds):
-    from mmfbo._campaign.outliers import Outliers
+def judge_for(bounds, target):
+    """Return a function that enters a design and its curve in new tables of evidence."""
+    from mmfbo._campaign.history import ELIGIBLE, UNASKED
+    from mmfbo._kernels import native
+    from mmfbo._problem.cube import Cube
+    from mmfbo._problem.target import Target
 
+    tables = native.Tables(Cube(bounds).packed, Target(target).loss.packed)
+    return lambda x, y: tables.enter(x, y, ELIGIBLE, UNASKED)
+
+
+def cost(seeds):
     for name in SIMULATORS:
         problem, judging, steps = mmfbo.problems.get(name), [], []
-        low, high = problem.bounds.T
         for seed in seeds:
             optimizer = mmfbo.Optimizer(problem.bounds, problem.target, rng=seed)
-            outliers = Outliers(len(low), -problem.target)
-            for index in range(2 * len(low) + 52):
+            judge = judge_for(problem.bounds, problem.target)
+            for _ in range(2 * len(problem.bounds) + 52):
                 x, asking = timed(optimizer.ask)
                 y = problem(x)
                 steps.append(asking + timed(optimizer.tell, x, y)[1])
-                u, residual = (x - low) / (high - low), y - problem.target
-                judging.append(timed(outliers.observe, index, u, residual, 1.0)[1])
+                judging.append(timed(judge, x, y)[1])
         one, whole = 1e6 * np.median(judging), 1e6 * np.median(steps)
         print(f"{name}: {one:.0f} µs in the median, {one / whole:.0%} of a step of {whole:.0f} µs")
     rng = np.random.default_rng(0)
     for n, d, points in ((5000, 5, 201), (5000, 100, 201), (100, 5, 100_000)):
         waves = np.sin(np.outer(np.arange(1, d + 1), np.linspace(0, 3, points)))
-        outliers, U = Outliers(d, np.zeros(points)), 0.5 + 0.01 * rng.normal(size=(n, d))
-        times = [timed(outliers.observe, i, u, u**2 @ waves, 1.0)[1] for i, u in enumerate(U)]
+        judge, U = judge_for([(0, 1)] * d, np.zeros(points)), 0.5 + 0.01 * rng.normal(size=(n, d))
+        times = [timed(judge, u, u**2 @ waves)[1] for u in U]
         print(f"n = {n}, d = {d}, T = {points}: {1e6 * np.median(times[-50:]):.0f} µs at the end")
 
 

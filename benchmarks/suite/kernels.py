@@ -59,11 +59,11 @@ class Posterior(_Fitted):
 
 class Searches(_Fitted):
     def time_lbfgs(self, *_: object) -> None:
-        self.model.descend(self.V[:6], 1.0, self.cube, 40, 1e-4)
+        native.run_polish(self.model.posterior, self.V[:6], 1.0, self.cube, 40, 1e-4)
 
     def time_minimax(self, *_: object) -> None:
-        u, cube = self.V[0].copy(), self.cube
-        native.minimax(self.model.posterior, u, None, cube, cube[:0], u[:0], 20, 1e-6)
+        u, cube = self.V[0], self.cube
+        native.run_solver(self.model.posterior, True, u, cube, cube[:0], u[:0], 20, 1e-6)
 
     def time_clearance(self, *_: object) -> None:
         native.clearance(self.V, self.model.U, np.empty(len(self.V)))
