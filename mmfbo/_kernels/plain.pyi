@@ -217,7 +217,7 @@ class Search:
         tables: Tables,
         requests: tuple[tuple[int, Array], ...],
         request_id: int,
-        rng: np.random.Generator,
+        lend: Callable[[], np.random.Generator],
     ) -> tuple[Array | None, bool]: ...
     def noise(self, tables: Tables, best: int) -> tuple[float, float]: ...
     @property
