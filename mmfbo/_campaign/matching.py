@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mmfbo._base.advice import DeclareSettings
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._problem.space import Space
 
@@ -98,8 +99,8 @@ def _is_rounded(space: Space, asked: Array, told: Array) -> Mask:
 
 def _suggest_step(space: Space, rounded: Mask) -> None:
     names = ", ".join(name for name, yes in zip(space.names, rounded, strict=True) if yes)
-    warnings.warn(
+    advice = DeclareSettings.of(
         f"the told design answers a pending one, with {names} rounded to a setting; declare the "
-        "settings with Real(low, high, step=...) or Choice, so that the search chooses among them",
-        stacklevel=2,
+        "settings with {how}, so that the search chooses among them"
     )
+    warnings.warn(advice, stacklevel=2)

@@ -6,22 +6,19 @@ import argparse
 import contextlib
 import io
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
 import mmfbo
+from mmfbo._base.advice import Advice, DeclareSettings, StateALimit
 
 # The commands that end in a list of words, and its name.
 _LISTS = {"tell": "files", "withdraw": "ids", "cancel": "ids"}
-_IN_TOML = (
-    (
-        r"Limit\(lower, upper, over=\((.*?)\)\)",
-        r"[[target.limits]] with lower, upper and over = [\1]",
-    ),
-    (r"Real\(low, high, step=\.\.\.\) or Choice", "step or choices in [parameters]"),
-)
+_IN_TOML = {
+    StateALimit: "[[target.limits]] with lower, upper and over = [{over}]",
+    DeclareSettings: "step or choices in [parameters]",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -65,9 +62,9 @@ def _plain_warnings() -> Iterator[None]:
     shown = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
+        if isinstance(message, Advice):
+            message = message.worded(_IN_TOML[type(message)])
         text = " ".join(str(message).splitlines())
-        for python, toml in _IN_TOML:
-            text = re.sub(python, toml, text)
         if text not in shown:
             shown.add(text)
             with contextlib.suppress(OSError):  # a closed terminal must not cost a run

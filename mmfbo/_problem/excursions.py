@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmfbo._base.advice import StateALimit
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._problem import transforms
 from mmfbo._problem.curves import Response
@@ -141,9 +142,10 @@ def warn_if_unchecked(wanted: Wanted, t: Array, y: Response, on_grid: Response) 
         between /= np.interp(t, grid, tolerance[::order], left=np.nan, right=np.nan)
     if np.fmax.reduce(between) > 1.1 * np.fmax.reduce(seen) + 1e-9:
         points = "two" if count == 2 else count
-        warnings.warn(
+        advice = StateALimit.of(
             f"only {points} points are checked, those of target{wanted.label}, and the curve "
-            "strays farther between them; to hold it over a range, state a limit, as in "
-            f"Limit(lower, upper, over=({grid[0]:g}, {grid[-1]:g})), on a finer grid",
-            stacklevel=2,
+            "strays farther between them; to hold it over a range, state a limit, as in {how}, on "
+            "a finer grid",
+            over=f"{grid[0]:g}, {grid[-1]:g}",
         )
+        warnings.warn(advice, stacklevel=2)
