@@ -71,8 +71,7 @@ WITHOUT = {
     "nothing": Ingredient({}),
     "probes, for 2d + 2 starting designs": Ingredient({}, space_filling=True),
     "short probes from a guess": Ingredient({"near_probe": DEFAULTS.wide_probe}, ("a good guess",)),
-    # Every smooth stage then ends at once, so a descent on the profiles is cut short too.
-    "least squares first": Ingredient({"stage_stalled": np.inf, "hop_stages": (MINIMAX,) * HOPS}),
+    "least squares first": Ingredient({"first_stage": MINIMAX, "hop_stages": (MINIMAX,) * HOPS}),
     "minimax last": Ingredient({"stage_stalled": -1.0, "near_minimum": 1e-3}, ("a good guess",)),
     "slope metric": Ingredient({"metric_power": 0.0}),
     "two modes a parameter": Ingredient({"modes_a_parameter": 0}, ("30 parameters",)),

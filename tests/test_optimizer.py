@@ -175,3 +175,29 @@ assert "problems" in dir(mmfbo) and not hasattr(mmfbo, "nothing")
 """
     env = {**os.environ, "PYTHONPATH": str(pathlib.Path(mmfbo.__file__).parents[1])}
     assert subprocess.run([sys.executable, "-c", code], env=env).returncode == 0
+
+
+def test_a_constraint_may_read_the_optimiser_but_not_change_it():
+    from scipy.optimize import NonlinearConstraint
+
+    calls = []
+
+    def constraint(x):
+        for call in calls:
+            call()
+        return x @ x
+
+    opt = steps(optimizer(constraints=NonlinearConstraint(constraint, -np.inf, 0.4)), 4)
+    twin = steps(optimizer(constraints=NonlinearConstraint(lambda x: x @ x, -np.inf, 0.4)), 6)
+    calls.append(opt.result)
+    assert_array_equal(steps(opt, 2).result().X, twin.result().X)
+    calls[:] = [opt.ask]
+    with pytest.raises(RuntimeError, match="while it was choosing a design"):
+        opt.ask()
+    calls.clear()
+    assert_array_equal(opt.ask(), twin.ask())
+
+
+def test_a_sum_of_squares_that_overflows_does_not_stop_the_search():
+    opt = optimizer(target=mmfbo.Limit(upper=1.0), transform="power")
+    assert distinct(steps(opt, 12, lambda x: 1e80 * (2 + f(x))).result().X) == 12

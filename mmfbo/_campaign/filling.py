@@ -107,7 +107,7 @@ class Filling:
         scores = np.array([fill.bound for fill in fills])
         if wide := [k for k, fill in enumerate(fills) if len(fill.wide)]:
             present = ~np.isnan(Y)[np.ix_(rows, self._target.active)]
-            somewhere = present.any(axis=0)
+            somewhere = np.asarray(present.any(axis=0))
             for k in wide:
                 points = fills[k].wide[somewhere[fills[k].wide]]
                 nearest = ((U - U[gapped[k]]) ** 2).sum(axis=1).argsort(kind="stable")

@@ -151,6 +151,8 @@ def pack_search(
     noisy: bool | None,
     budget: int,
     starts: Array,
+    guesses: int,
+    n_init: int,
     rng: np.random.Generator,
     retargetable: bool,
     takes_complex: bool,

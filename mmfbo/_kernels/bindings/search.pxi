@@ -20,6 +20,7 @@ cdef class Search:
     cdef double[::1] cache
     cdef Tables cached  # the tables that the cache is of
     cdef Arena arena
+    cdef bint busy  # whether a step is under way, in which a constraint may call back
 
     def __cinit__(self, Settings settings, noisy, space, round_to_lattice):
         self.settings, self.noisy = settings, DECIDE if noisy is None else noisy
@@ -31,18 +32,20 @@ cdef class Search:
         return <State*>&self.memory[0]
 
     cdef int make_room(self, idx requests) except -1:
+        """Prepare to change the state."""
         cdef double[::1] grown
+        refuse_within_a_step(self.busy)
         if self.memory.shape[0] < state_length(requests):
             grown = np.zeros(state_length(2 * requests))
             copy(&grown[0], &self.memory[0], self.memory.shape[0])
             self.memory = grown
 
-    cdef int begin(self, Run* run, Tables tables, tuple requests) except -1:
+    cdef int begin(self, Run* run, Tables tables, Arena arena, tuple requests) except -1:
         """Prepare a run. The caller holds the tables' lock."""
         cdef Evidence* e = &tables.e
         cdef idx i, count = len(requests)
         require(e.cube.d == self.domain.d, "tables of the search's own space")
-        run.scratch = self.arena.emptied()
+        run.scratch = arena.emptied()
         cdef double* places = take_raw(run.scratch, count * e.cube.d + e.cube.size)
         cdef idx* numbers = take_rows(run.scratch, count)
         cdef double* x = places + count * e.cube.d
@@ -51,12 +54,12 @@ cdef class Search:
             read_array(x, design, e.cube.size)
             to_unit(&e.cube, x, places + i * e.cube.d)
         if tables is not self.cached:
+            refuse_within_a_step(self.busy)
             self.cache = np.zeros(lay_out_cache(&run.cache, NULL, e, &self.settings))
             self.cached = tables
         lay_out_cache(&run.cache, &self.cache[0], e, &self.settings)
         if not fits_evidence(self.own_state(), e):
             memset(self.own_state(), 0, sizeof(State))
-        self.make_room(self.own_state().requests + 1)
         begin_run(run, e, &self.memory[0], places, numbers, count)
         run.settings, run.noisy, run.domain = &self.settings, self.noisy, self.domain
         run.round_to_lattice = <void*>self.round_to_lattice
@@ -72,13 +75,18 @@ cdef class Search:
         cdef Run run
         cdef int status = NOTHING
         with tables.lock:
-            self.begin(&run, tables, requests)
+            self.make_room(self.own_state().requests + 1)
+            self.begin(&run, tables, self.arena, requests)
             if run.state.stream.increment_low == 0:
                 run.state.stream = stream_from(lend())
             rng = None if is_box(&self.domain) else lend()
             run.request_id, run.domain.rng = request_id, <void*>rng
-            with nogil:
-                status = propose(&run, v, x)
+            self.busy = tables.busy = True
+            try:
+                with nogil:
+                    status = propose(&run, v, x)
+            finally:
+                self.busy = tables.busy = False
         if status != PROPOSED:
             return None, status == REGRESS
         if is_box(&self.domain):
@@ -88,9 +96,10 @@ cdef class Search:
     def noise(self, Tables tables not None, idx best):
         """Return the noise near the row `best`, and the merit origin. The state stays as it is."""
         cdef Run run
+        cdef Arena arena = Arena() if self.busy else self.arena
         tables.check_row(best)
         with tables.lock:
-            self.begin(&run, tables, ())
+            self.begin(&run, tables, arena, ())
             return noise_at_answer(&run, best), next_origin(&run, score_of(&run, best))
 
     @property
@@ -105,10 +114,11 @@ cdef class Search:
         cdef View view
         cdef double[:, ::1] R
         cdef idx i
+        cdef Arena arena = Arena()
         for row in (centre, *rows):
             tables.check_row(row)
         with tables.lock:
-            self.begin(&run, tables, ())
+            self.begin(&run, tables, arena, ())
             state.origin, run.state = origin, &state
             new_view(&view, &run, MINIMAX, centre)
             R = curves = np.empty((len(rows), view.channels))

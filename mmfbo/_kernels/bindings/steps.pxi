@@ -105,7 +105,9 @@ cdef class TrustRegion:
         return array_of(alpha, count)
 
 
-cdef bint round_step(Step* step, Run* run, const Gate* gate, double radius, double* v) except -1 with gil:
+cdef bint round_step(
+    Step* step, Run* run, const Gate* gate, double radius, double* v
+) except -1 with gil:
     """Have Python replace v with an allowed design, and set the share that it will gain."""
     cdef TrustRegion region = TrustRegion()
     cdef Candidates candidates = Candidates()

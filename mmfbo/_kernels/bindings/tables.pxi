@@ -6,6 +6,14 @@ STANDINGS = ELIGIBLE, INELIGIBLE, NOWHERE, WITHDRAWN
 VERDICTS = {SPIKE: "spike", BLANK: "blank", SWAPPED: "swapped"}
 
 
+cdef int refuse_within_a_step(bint busy) except -1:
+    if busy:
+        raise RuntimeError(
+            "the optimiser was asked or told while it was choosing a design; a constraint may read "
+            "it, but must not change it"
+        )
+
+
 @cython.final
 @cython.auto_pickle(False)
 cdef class Tables:
@@ -17,6 +25,7 @@ cdef class Tables:
     cdef Evidence e
     cdef Arena arena
     cdef object lock, array
+    cdef bint busy  # whether a step is reading them
     cdef const double[::1] cube, loss
 
     def __cinit__(self, const double[::1] cube not None, const double[::1] loss not None):
@@ -73,6 +82,7 @@ cdef class Tables:
             require(carried.shape[0] == e.loss.channels, "a whole residual")
             whole = &carried[0]
         with self.lock:
+            refuse_within_a_step(self.busy)
             if e.count.told == e.count.capacity:
                 self.reserve(2 * e.count.capacity)
             scratch, on_grid = self.arena.emptied(), cell(e, RESIDUALS, e.count.told)

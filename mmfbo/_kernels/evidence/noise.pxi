@@ -3,7 +3,7 @@
 # White noise shows along the grid. Noise of any colour shows across designs, since it does not
 # shrink as two of them close in; but that takes a tight cluster.
 
-cdef double CLUSTER = 0.05  # Within this distance in the cube a simulator is usually near to linear,
+cdef double CLUSTER = 0.05  # Within this distance in the cube a simulator is mostly near linear,
 cdef double TWINS = 1e-3  # and within this one even a narrow peak has hardly moved.
 cdef idx FRINGES = 8  # A change that crosses 0 so often may be a fringe, and needs closer twins.
 

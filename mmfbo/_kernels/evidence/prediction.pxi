@@ -7,7 +7,7 @@ cdef enum:
 # of the curve's range, which a solver's own jitter does not.
 cdef double SURPRISE = 4, MATTERS = 0.02
 cdef double MISFIT = 10  # A curve that is odd already need only miss by so many errors of a plane.
-cdef double KINK = 2  # A kink changes the slope by at most so many times the steepest one beside it.
+cdef double KINK = 2  # A kink changes the slope by at most so many times the steepest beside it.
 cdef double DISTINCT = 0.1  # Neighbours within this share of their distance count as one.
 cdef double FLAT = 0.15  # Beyond this from a design, its neighbours may lie on a plane and it not.
 

@@ -7,8 +7,8 @@
 cdef enum:
     SCREENED = 4  # neighbours that each new curve is compared with
 
-cdef double SHARPER = 4  # A spike is so many times sharper than most of its neighbours are anywhere.
-cdef double ODD = 2.5  # A curve is doubtful if it is so many times farther from the rest than usual.
+cdef double SHARPER = 4  # A spike is so many times sharper than most neighbours are anywhere.
+cdef double ODD = 2.5  # A curve so many times farther from the rest than usual is doubtful.
 cdef double CLIFF = 10  # So is one that changes so many times more steeply, however little.
 cdef double LOCAL = 0.25  # Designs farther apart than this in the cube say little about each other.
 

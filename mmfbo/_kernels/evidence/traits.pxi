@@ -10,7 +10,7 @@ cdef enum:
     WIDEST_SPIKE = 3
 
 cdef double ISOLATION = 8  # A spike is so many times higher than the scatter of the points beside.
-cdef double TAILS = 2  # A resonance lifts both its next points so many times more than those beyond.
+cdef double TAILS = 2  # A resonance lifts its next points so many times more than those beyond.
 cdef double PEAKED = 8  # The largest second difference of white noise is about 4 times the mean.
 
 cdef enum:  # verdicts
@@ -36,7 +36,9 @@ cdef struct Traits:
 
 cdef inline idx part_start(const Loss* loss, idx part) noexcept nogil:
     """Return the first channel of a named curve or, after those, of its imaginary part."""
-    return loss.starts[part] if part < loss.curves else loss.points + loss.starts[part - loss.curves]
+    if part < loss.curves:
+        return loss.starts[part]
+    return loss.points + loss.starts[part - loss.curves]
 
 
 cdef void set_frame(Loss* loss) noexcept nogil:

@@ -201,7 +201,7 @@ cdef double white_share(
 
 
 cdef bint white_noise(const Sample* s, Scratch* scratch, double least, double* out) except -1 nogil:
-    """Set out (width,) to the deviation of white noise above `least`, and return if there is any."""
+    """Set out (width,) to the deviation of white noise above `least`; False if there is none."""
     cdef idx i, t, at, count = min(s.count, <idx>MOST_CURVES), W = s.width
     cdef idx pair[2]
     cdef double variances[MOST_CURVES]

@@ -126,7 +126,9 @@ cdef inline double largest(const double* x, idx count) noexcept nogil:
     return lane_max(vmax(left, right))
 
 
-cdef inline idx first_reaching(const double* x, idx count, double top, double mirror) noexcept nogil:
+cdef inline idx first_reaching(
+    const double* x, idx count, double top, double mirror
+) noexcept nogil:
     """Return the first place where x or mirror · x is at least `top`, or else the last place."""
     cdef vec left, right
     cdef idx i = 0

@@ -5,7 +5,7 @@
 # empty, as it is after resuming, computes the same bits. An array of zeros is an empty cache.
 
 cdef struct ViewKey:  # all that a view's curves depend on
-    idx of_profiles, revision, centre, told
+    idx of_profiles, width, revision, centre, told
     double origin
     double units[KINDS]
 
@@ -25,7 +25,9 @@ cdef struct Cache:
     double* curves  # (slots, width)
 
 
-cdef idx lay_out_cache(Cache* cache, double* flat, const Evidence* e, const Settings* s) noexcept nogil:
+cdef idx lay_out_cache(
+    Cache* cache, double* flat, const Evidence* e, const Settings* s
+) noexcept nogil:
     """Make room for the neighbours of two descents, and return the array's length."""
     cdef Layout layout = Layout(flat, 0)
     cache.slots, cache.width = 2 * s.neighbours * (e.cube.d + 1), widest_view(e)
@@ -43,6 +45,7 @@ cdef void adopt_view(Run* run, const View* view, idx centre) noexcept nogil:
     cdef ViewKey key
     memset(&key, 0, sizeof(ViewKey))
     key.of_profiles, key.revision = view.of_profiles, run.evidence.count.revision
+    key.width = view.width  # A search may have been copied from another build.
     if view.of_profiles:
         copy(key.units, run.state.units, KINDS)
     if view.clipped or view.chosen != NULL:
@@ -105,7 +108,9 @@ cdef int gram_about_first(
         known = cache.gaps + slots[i] * cache.slots
         for j in range(i + 1):
             if known[slots[j]] < 0:
-                known[slots[j]] = weighted_gap(curves[i], curves[j], view.column_weights, view.width)
+                known[slots[j]] = weighted_gap(
+                    curves[i], curves[j], view.column_weights, view.width
+                )
                 cache.gaps[slots[j] * cache.slots + slots[i]] = known[slots[j]]
             first[i] = known[slots[0]]
             gram[i * ld + j] = gram[j * ld + i] = (first[i] + first[j] - known[slots[j]]) / 2

@@ -4,7 +4,9 @@
 # Optimization, chapter 10), but for a gentler contraction.
 
 
-cdef void begin_descent(Descent* descent, idx d, idx label, int stage, double radius) noexcept nogil:
+cdef void begin_descent(
+    Descent* descent, idx d, idx label, int stage, double radius
+) noexcept nogil:
     memset(descent, 0, sizeof(Descent))
     descent.active, descent.label, descent.stage, descent.radius = True, label, stage, radius
     descent.centre = -1
@@ -29,7 +31,7 @@ cdef inline idx window_of(idx d) noexcept nogil:
 
 
 cdef double recent_reduction(const Descent* descent, idx d) noexcept nogil:
-    """Return the share of the merit that the last window of steps removed, or 1 if it is not full."""
+    """Return the share of the merit that the last window of steps removed; 1 until it is full."""
     if descent.recent <= window_of(d) or not descent.merits[0] > 0:
         return 1
     return 1 - descent.merits[descent.recent - 1] / descent.merits[0]
@@ -73,7 +75,9 @@ cdef void learn_from(
     note_merit(descent, d, min(merit, request.merit))
 
 
-cdef void loosen_scale(Descent* descent, const Settings* s, idx d, const double* step) noexcept nogil:
+cdef void loosen_scale(
+    Descent* descent, const Settings* s, idx d, const double* step
+) noexcept nogil:
     """Grow a scale that was taken from a guess, wherever it has held back a good step."""
     cdef idx j
     for j in range(d):

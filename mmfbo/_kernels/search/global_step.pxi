@@ -37,7 +37,9 @@ cdef double weigh_poor_curves(
     return s.global_resolution * max(g[0], s.global_resolution * typical)
 
 
-cdef int gather_curves(Curves* out, Run* run, const View* view, const Points* designs) except -1 nogil:
+cdef int gather_curves(
+    Curves* out, Run* run, const View* view, const Points* designs
+) except -1 nogil:
     """Set the designs' curves, with their mean as the offset."""
     cdef idx i, n = designs.count, T = view.width
     cdef double* R = take(run.scratch, n * T)
@@ -62,7 +64,9 @@ cdef int fit_global_model(Model* model, Run* run, int stage, const Points* desig
     if view.terms.paired:
         # A deviation in decibels says little of how finely the response itself must be known.
         for i in range(n):
-            variance += weighted_gap(curves.R + i * curves.T, curves.offset, curves.weights, curves.T)
+            variance += weighted_gap(
+                curves.R + i * curves.T, curves.offset, curves.weights, curves.T
+            )
         truncation = min(truncation, s.global_resolution ** 2 * variance / n)
     if not view.of_profiles:
         truncation = max(truncation, 1.5 * run.state.noise ** 2)
@@ -127,7 +131,7 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
 
 
 cdef bint global_phase_is_over(Run* run, idx best) noexcept nogil:
-    """It ends after a few steps without a gain, or near enough for a local model to guide better."""
+    """It ends after a few steps without a gain, or once a local model would guide better."""
     cdef const Settings* s = run.settings
     cdef State* state = run.state
     cdef const Points* usable = &run.known.usable
@@ -145,6 +149,7 @@ cdef bint global_phase_is_over(Run* run, idx best) noexcept nogil:
 cdef bint continue_global_phase(Run* run, idx best, double* v) except -1 nogil:
     """Request a global step, or end the phase and return False."""
     cdef State* state = run.state
-    cdef bint found = not global_phase_is_over(run, best) and step_globally(run, &state.incumbent, v)
+    cdef bint found = not global_phase_is_over(run, best)
+    found = found and step_globally(run, &state.incumbent, v)
     state.global_steps = state.global_steps - 1 if found else 0
     return found

@@ -121,7 +121,9 @@ cdef bint fit_local_model(LocalModel* local, Run* run, Descent* descent) except 
     return True
 
 
-cdef int pass_through(Process* p, Scratch* scratch, const double* curve, const double* mean) except -1 nogil:
+cdef int pass_through(
+    Process* p, Scratch* scratch, const double* curve, const double* mean
+) except -1 nogil:
     """Set the offset at which the modes' `mean` gives this padded curve."""
     cdef idx width = padded(p.T)
     p.offset = take_raw(scratch, width)

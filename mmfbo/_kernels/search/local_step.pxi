@@ -14,7 +14,9 @@ cdef struct Step:
 
 cdef inline bint stage_has_stalled(const Run* run, const Descent* descent) noexcept nogil:
     """A smooth stage ends when a window of steps has removed little of its merit."""
-    return descent.stage != MINIMAX and recent_reduction(descent, run.d) < run.settings.stage_stalled
+    if descent.stage == MINIMAX:
+        return False
+    return recent_reduction(descent, run.d) < run.settings.stage_stalled
 
 
 cdef bint is_near_stage_minimum(
@@ -122,7 +124,9 @@ cdef inline bint has_nothing_to_find(const Run* run, const Descent* descent) noe
     return descent != &run.state.incumbent and obstacles == 0
 
 
-cdef bint take_step(Step* step, Run* run, Descent* descent, double least, double* v) except -1 nogil:
+cdef bint take_step(
+    Step* step, Run* run, Descent* descent, double least, double* v
+) except -1 nogil:
     """Round the step to allowed values, keep it clear of other designs, and request it."""
     cdef const Settings* s = run.settings
     cdef double length = longest_side(v, step.sub.origin, run.d)
@@ -166,7 +170,9 @@ cdef int uncertain_step_model(Process* out, Step* step, Run* run, bint believing
     add_uncertainty(out, run.scratch, &step.local.model, Z, count, run.state.origin)
 
 
-cdef idx cloud_about(Step* step, Run* run, const Gate* gate, const double* v, double* V) except -1 nogil:
+cdef idx cloud_about(
+    Step* step, Run* run, const Gate* gate, const double* v, double* V
+) except -1 nogil:
     """Set designs about the step to v that pass the gate, and return how many."""
     cdef const double* u = step.sub.origin
     cdef idx* feasible = take_rows(run.scratch, CLOUD)

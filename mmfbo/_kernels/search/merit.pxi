@@ -2,7 +2,7 @@
 
 
 cdef int write_misfit(const Run* run, idx row, double* out) except -1 nogil:
-    """Set out (points,) to a plain target's residual, or else to the deviations above the origin."""
+    """Set out (points,) to a plain target's residual, or to the deviations above the origin."""
     cdef const Evidence* e = run.evidence
     cdef const double* deviations = cell(e, DEVIATIONS, row)
     cdef double origin = run.state.origin
@@ -31,11 +31,11 @@ cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
         write_misfit(run, row, values)
         merit = weighted_norm(values, e.loss.weights, e.loss.points)
     release(run.scratch, mark)
-    return merit
+    return merit if merit < 1e300 else 1e300  # Infinity is for rows that are not eligible.
 
 
 cdef idx centre_of(const Run* run, Descent* descent) noexcept nogil:
-    """Return a descent's centre. If that has been set aside, the nearest eligible row takes over."""
+    """Return a descent's centre. If that has been set aside, the nearest eligible row is."""
     cdef idx i, row, gone = descent.centre
     cdef double square, least = INFINITY
     for i in range(0 if is_eligible(run.evidence, gone) else run.known.usable.count):

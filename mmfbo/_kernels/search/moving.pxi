@@ -64,7 +64,7 @@ cdef inline bint is_early_enough_for_profiles(const Run* run) noexcept nogil:
 
 
 cdef int turn_to_profiles(Run* run, Descent* descent, idx best) except -1 nogil:
-    """Begin a global phase on the profiles, from the well-separated design that matches them best."""
+    """Begin a global phase on the profiles, from the design that matches them best."""
     cdef const Settings* s = run.settings
     cdef Points designs
     cdef double merit, least = INFINITY

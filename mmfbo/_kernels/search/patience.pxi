@@ -23,7 +23,7 @@ cdef idx count_since_gain(
 
     Small gains add up: each score is compared with the one at the last gain.
     """
-    # Under limits the error is minus the margin: a share of 1 - margin would depend on the tolerance.
+    # Under limits it goes by the margin: a share of 1 - margin would depend on the tolerance.
     cdef double reference = INFINITY, shift = loss.limited
     cdef idx i, last = start - 1
     if count <= start:
@@ -37,7 +37,9 @@ cdef idx count_since_gain(
     return count - 1 - last
 
 
-def since_gain(const double[::1] flat, const double[::1] scores, idx start, double goal, double noise):
+def since_gain(
+    const double[::1] flat, const double[::1] scores, idx start, double goal, double noise
+):
     """Run `count_since_gain` for a packed loss. With no goal, `goal` is infinite."""
     cdef Loss loss
     require(0 < start < scores.shape[0], "scores after the starting ones")

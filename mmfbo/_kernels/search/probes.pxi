@@ -18,7 +18,9 @@ cdef void add_directions(
                 axpy(z[j] / square, z, coverage + j * ld, ld)
 
 
-cdef const double* coverage_factor(Run* run, const double* u, const double* lengths) except NULL nogil:
+cdef const double* coverage_factor(
+    Run* run, const double* u, const double* lengths
+) except NULL nogil:
     """Return L⁻¹ of Σ z zᵀ, over the directions z from u of the usable and the pending designs.
 
     It is large in a direction that they do not span, as the Lagrange polynomials are.
@@ -104,7 +106,8 @@ cdef bint choose_probe(
 
 cdef bint next_probe(Run* run, Descent* descent, double* v) except -1 nogil:
     """Request the next of a descent's first probes; False once it has them all, or does without."""
-    if descent.probe <= SHORTEST or descent.unanswered >= run.settings.most_unanswered * (run.d + 1):
+    cdef bint in_vain = descent.unanswered >= run.settings.most_unanswered * (run.d + 1)
+    if in_vain or descent.probe <= SHORTEST:
         return False
     if not choose_probe(run, design_at(run, descent.centre), descent.probe, descent.scale, v):
         return False

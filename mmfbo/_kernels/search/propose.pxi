@@ -13,7 +13,7 @@ cdef int follow_best(Run* run, idx best) except -1 nogil:
     """Make the incumbent the descent that holds the row `best`."""
     cdef State* state = run.state
     cdef Descent* descent = &state.incumbent
-    cdef double score = score_of(run, best), radius = run.settings.restart_radius
+    cdef double moved, score = score_of(run, best), radius = run.settings.restart_radius
     if not descent.active:
         begin_first_descent(run, best)
     elif descent.score != score and restart_has_reached(state, score):
@@ -22,8 +22,9 @@ cdef int follow_best(Run* run, idx best) except -1 nogil:
         state.restart.active = False
     elif descent.score != score:
         # The best design was told unasked, or the one before it has been set aside.
-        radius = min(radius, longest_side(design_at(run, best), design_at(run, descent.centre), run.d))
-        descent.radius, descent.centre, descent.recent = max(descent.radius, radius), -1, 0
+        moved = longest_side(design_at(run, best), design_at(run, descent.centre), run.d)
+        descent.radius = max(descent.radius, min(moved, radius))
+        descent.centre, descent.recent = -1, 0
         offer(run, descent, best)
     elif descent.converged and score_of(run, centre_of(run, descent)) > score:
         # It passed a better design on its way down the sum of squares.

@@ -1,7 +1,9 @@
 # The designs that descents have asked for, and what each learns when one is answered.
 
 
-cdef Request* make_request(Run* run, const Descent* descent, int kind, const double* v) noexcept nogil:
+cdef Request* make_request(
+    Run* run, const Descent* descent, int kind, const double* v
+) noexcept nogil:
     cdef Request* request = run.requests + run.state.requests
     run.state.requests += 1
     memset(request, 0, sizeof(Request))

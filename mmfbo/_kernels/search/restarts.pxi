@@ -117,7 +117,9 @@ cdef bint redraw(Run* run, const double* u, idx drawn, double* v) except -1 nogi
             waits[j] = waits[d + j] = draw_exponential(stream) * reluctance[j]
         last = select(waits + d, d, drawn - 1)
         for j in range(d):
-            V[c * d + j] = draw_between(stream, s.margin, 1 - s.margin) if waits[j] <= last else u[j]
+            V[c * d + j] = u[j]
+            if waits[j] <= last:
+                V[c * d + j] = draw_between(stream, s.margin, 1 - s.margin)
         repair(&run.domain, V + c * d, u)
     cdef idx count = keep_passing(&gate, run.scratch, V, s.draws)
     if count == 0:

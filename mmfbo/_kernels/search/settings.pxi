@@ -6,6 +6,7 @@ cdef enum:
 cdef struct Settings:
     # the start
     double wide_probe, wide_radius, near_probe, near_radius, one_guess, placeholder, widening
+    int first_stage
     # probes
     double nearest, unspanned, ahead, ahead_under_constraints, failed_probe
     idx most_unanswered, overdue

@@ -1,6 +1,6 @@
 # The search's own random stream: O'Neill's PCG64 (XSL RR), which is NumPy's default too.
 
-cdef struct Stream:  # Each number of 128 bits is in two halves. An increment of 0 is not yet seeded.
+cdef struct Stream:  # Each number of 128 bits is in two halves. Unseeded, the increment is 0.
     uint64_t high, low, increment_high, increment_low
 
 

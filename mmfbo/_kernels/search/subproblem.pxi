@@ -13,7 +13,9 @@ cdef struct Subproblem:
     const double* plane  # (d + 1,) a and b of a (v - origin) <= b, or NULL
 
 
-cdef void place_in_model(const Subproblem* sub, const double* V, idx count, double* out) noexcept nogil:
+cdef void place_in_model(
+    const Subproblem* sub, const double* V, idx count, double* out
+) noexcept nogil:
     cdef double z[MOST_PARAMETERS]
     cdef idx c, j, d = sub.domain.d
     for c in range(count):

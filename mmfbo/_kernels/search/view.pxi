@@ -134,7 +134,8 @@ cdef int place_soft_clip(View* view, Run* run, idx centre) except -1 nogil:
     cdef double below
     cdef idx k, t, count = 0
     view.clip_points = take_rows(run.scratch, lines.count)
-    view.knee, view.softness = take(run.scratch, padded(lines.count)), take(run.scratch, padded(lines.count))
+    view.knee = take(run.scratch, padded(lines.count))
+    view.softness = take(run.scratch, padded(lines.count))
     for k in range(lines.count):
         t, below = lines.point[k], run.state.origin - lines.intercept[k]
         if lines.transform[t] == IDENTITY and is_alone(lines, k):

@@ -27,6 +27,7 @@ class Settings:
     one_guess: float = 0.15  # Designs that span less than this are taken for one guess.
     placeholder: float = 0.05  # A guess under this share of its range suggests loose bounds.
     widening: float = 30.0  # A scale from a guess grows so much when its descent has converged.
+    first_stage: int = SQUARES  # Far from an optimum, every point should have a say.
 
     # Probes
     nearest: float = 0.2  # A neighbour within this share of a probe's length is no stand-in for it.
