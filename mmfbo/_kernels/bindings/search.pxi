@@ -19,13 +19,12 @@ cdef class Search:
     cdef double[::1] memory  # the state, and room for requests
     cdef double[::1] cache
     cdef Tables cached  # the tables that the cache is of
-    cdef Arena arena
     cdef bint busy  # whether a step is under way, in which a constraint may call back
 
     def __cinit__(self, Settings settings, noisy, space, round_to_lattice):
         self.settings, self.noisy = settings, DECIDE if noisy is None else noisy
         self.space, self.round_to_lattice = space, round_to_lattice
-        self.domain, self.arena = domain_of(space, None), Arena()
+        self.domain = domain_of(space, None)
         self.memory = np.zeros(state_length(2))
 
     cdef inline State* own_state(self) noexcept:
@@ -45,7 +44,7 @@ cdef class Search:
         cdef Evidence* e = &tables.e
         cdef idx i, count = len(requests)
         require(e.cube.d == self.domain.d, "tables of the search's own space")
-        run.scratch = arena.emptied()
+        run.scratch = &arena.scratch
         cdef double* places = take_raw(run.scratch, count * e.cube.d + e.cube.size)
         cdef idx* numbers = take_rows(run.scratch, count)
         cdef double* x = places + count * e.cube.d
@@ -55,7 +54,8 @@ cdef class Search:
             to_unit(&e.cube, x, places + i * e.cube.d)
         if tables is not self.cached:
             refuse_within_a_step(self.busy)
-            self.cache = np.zeros(lay_out_cache(&run.cache, NULL, e, &self.settings))
+            self.cache = np.empty(lay_out_cache(&run.cache, NULL, e, &self.settings))
+            memset(&self.cache[0], 0, sizeof(CacheHeader))
             self.cached = tables
         lay_out_cache(&run.cache, &self.cache[0], e, &self.settings)
         if not fits_evidence(self.own_state(), e):
@@ -73,10 +73,11 @@ cdef class Search:
         cdef double v[MOST_PARAMETERS]
         cdef double x[MOST_PARAMETERS]
         cdef Run run
+        cdef Arena arena = lend_arena()
         cdef int status = NOTHING
         with tables.lock:
             self.make_room(self.own_state().requests + 1)
-            self.begin(&run, tables, self.arena, requests)
+            self.begin(&run, tables, arena, requests)
             if run.state.stream.increment_low == 0:
                 run.state.stream = stream_from(lend())
             rng = None if is_box(&self.domain) else lend()
@@ -87,6 +88,7 @@ cdef class Search:
                     status = propose(&run, v, x)
             finally:
                 self.busy = tables.busy = False
+        return_arena(arena)
         if status != PROPOSED:
             return None, status == REGRESS
         if is_box(&self.domain):
@@ -96,11 +98,13 @@ cdef class Search:
     def noise(self, Tables tables not None, idx best):
         """Return the noise near the row `best`, and the merit origin. The state stays as it is."""
         cdef Run run
-        cdef Arena arena = Arena() if self.busy else self.arena
+        cdef Arena arena = lend_arena()
         tables.check_row(best)
         with tables.lock:
             self.begin(&run, tables, arena, ())
-            return noise_at_answer(&run, best), next_origin(&run, score_of(&run, best))
+            found = noise_at_answer(&run, best), next_origin(&run, score_of(&run, best))
+        return_arena(arena)
+        return found
 
     @property
     def last_noise(self):
@@ -157,11 +161,10 @@ cdef class Search:
 cdef Stream stream_from(rng) except *:
     """Take over a PCG64 generator's stream, and move the generator far along it."""
     saved = rng.bit_generator.state["state"]
-    rng.bit_generator.advance(int(1) << int(100))
-    (high, low), (increment_high, increment_low) = (
-        divmod(saved[key], int(1) << int(64)) for key in ("state", "inc")
-    )
-    return Stream(high, low, increment_high, increment_low)
+    half = <object>1 << 64
+    rng.bit_generator.advance(half)
+    state, increment = saved["state"], saved["inc"]
+    return Stream(state // half, state % half, increment // half, increment % half)
 
 
 cdef bint fits_descent(const Descent* descent, const Evidence* e) noexcept nogil:

@@ -23,13 +23,12 @@ cdef class Tables:
     """
 
     cdef Evidence e
-    cdef Arena arena
     cdef object lock, array
     cdef bint busy  # whether a step is reading them
     cdef const double[::1] cube, loss
 
     def __cinit__(self, const double[::1] cube not None, const double[::1] loss not None):
-        self.cube, self.loss, self.arena, self.lock = cube, loss, Arena(), RLock()
+        self.cube, self.loss, self.lock = cube, loss, RLock()
         open_cube(&self.e.cube, &cube[0])
         open_loss(&self.e.loss, &loss[0])
         self.reserve(16)
@@ -71,7 +70,8 @@ cdef class Tables:
         cdef idx parts = count_parts(&e.loss, y)
         cdef const double* other = NULL
         cdef const double* whole = NULL
-        cdef Scratch* scratch
+        cdef Arena arena = lend_arena()
+        cdef Scratch* scratch = &arena.scratch
         cdef double* on_grid
         cdef int kind = WHOLE
         require(x.shape[0] == e.cube.size, "a whole design")
@@ -85,22 +85,24 @@ cdef class Tables:
             refuse_within_a_step(self.busy)
             if e.count.told == e.count.capacity:
                 self.reserve(2 * e.count.capacity)
-            scratch, on_grid = self.arena.emptied(), cell(e, RESIDUALS, e.count.told)
+            on_grid = cell(e, RESIDUALS, e.count.told)
             with nogil:
                 kind = assess_curve(e, scratch, &y[0], parts, whole)
                 if whole != NULL:
                     on_grid = take_raw(scratch, e.loss.channels)
                     write_residual(&e.loss, &y[0], parts, on_grid)
                 enter(e, scratch, &x[0], other, standing, request, on_grid)
+        return_arena(arena)
         return kind == GAPPED
 
     def fill(self, idx row, const double[::1] residual not None):
         """Replace the residual of a row that has gaps, and score it again."""
+        cdef Arena arena = Arena()
         self.check_row(row)
         require(residual.shape[0] == self.e.loss.channels, "a whole residual")
         with self.lock:
             copy(cell(&self.e, RESIDUALS, row), &residual[0], residual.shape[0])
-            score_row(&self.e, self.arena.emptied(), row)
+            score_row(&self.e, &arena.scratch, row)
             self.e.count.revision += 1
 
     def defer(self, idx row, bint deferred):

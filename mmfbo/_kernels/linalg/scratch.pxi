@@ -6,6 +6,9 @@
 
 cdef object new_array = np.empty
 
+cdef enum:
+    MOST_KEPT = 1 << 21  # numbers that an idle arena holds on to
+
 cdef struct Spill:
     Spill* earlier
     idx at
@@ -108,19 +111,30 @@ cdef class Arena:
     cdef double* columns(self, const double[:, ::1] matrix) except NULL:
         return take_columns(&self.scratch, first_row(matrix), matrix.shape[0], matrix.shape[1])
 
-    cdef Scratch* emptied(self) noexcept:
-        """Release everything, and grow so that the same work will not spill again."""
-        cdef idx size = self.scratch.peak + self.scratch.peak // 2
-        release(&self.scratch, 0)
-        if self.scratch.peak > self.scratch.size and not GUARDED:
-            free_aligned(self.buffer)
-            self.buffer = <double*>allocate_aligned(size * sizeof(double))
-            self.scratch = scratch_in(self.buffer, size if self.buffer != NULL else 0)
-        return &self.scratch
-
     def __dealloc__(self):
         release(&self.scratch, 0)
         free_aligned(self.buffer)
+
+
+cdef list idle_arenas = []  # Calls share these, since fresh memory costs more than a small step.
+
+
+cdef Arena lend_arena():
+    try:
+        return idle_arenas.pop()
+    except IndexError:
+        return Arena()
+
+
+cdef int return_arena(Arena arena) except -1:
+    """Release everything, and grow within reason so that the same work will not spill again."""
+    cdef idx size = min(arena.scratch.peak + arena.scratch.peak // 2, <idx>MOST_KEPT)
+    release(&arena.scratch, 0)
+    if arena.scratch.size < min(arena.scratch.peak, <idx>MOST_KEPT - LINE) and not GUARDED:
+        free_aligned(arena.buffer)
+        arena.buffer = <double*>allocate_aligned(size * sizeof(double))
+        arena.scratch = scratch_in(arena.buffer, size if arena.buffer != NULL else 0)
+    idle_arenas.append(arena)
 
 
 cdef inline const double* first_row(const double[:, ::1] matrix) noexcept nogil:

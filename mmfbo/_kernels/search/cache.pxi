@@ -2,7 +2,7 @@
 #
 # From one step to the next a model gains about one curve, so its Gram matrix costs one pass over
 # the others and not one for every pair. Nothing here changes a result: a search whose cache is
-# empty, as it is after resuming, computes the same bits. An array of zeros is an empty cache.
+# empty, as it is after resuming, computes the same bits. A header of zeros is an empty cache.
 
 cdef struct ViewKey:  # all that a view's curves depend on
     idx of_profiles, width, revision, centre, told
