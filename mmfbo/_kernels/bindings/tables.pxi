@@ -1,6 +1,6 @@
 # The evidence as Python sees it.
 
-from threading import RLock
+import threading
 
 STANDINGS = ELIGIBLE, INELIGIBLE, NOWHERE, WITHDRAWN
 VERDICTS = {SPIKE: "spike", BLANK: "blank", SWAPPED: "swapped"}
@@ -28,7 +28,7 @@ cdef class Tables:
     cdef const double[::1] cube, loss
 
     def __cinit__(self, const double[::1] cube not None, const double[::1] loss not None):
-        self.cube, self.loss, self.lock = cube, loss, RLock()
+        self.cube, self.loss, self.lock = cube, loss, threading.RLock()
         open_cube(&self.e.cube, &cube[0])
         open_loss(&self.e.loss, &loss[0])
         self.reserve(16)

@@ -77,7 +77,7 @@ cdef bint separating_plane(
     double* plane
 ) except -1 nogil:
     """Set a and b, such that a (v - u) <= b keeps v on the working side, if an edge is in reach."""
-    cdef idx d = known.usable.d, count = 8 * (known.usable.d + 1), mark = scratch.used
+    cdef idx d = known.usable.d, count = s.edge_designs * (known.usable.d + 1), mark = scratch.used
     cdef Side working, failing
     cdef bint found = False
     if known.avoided.count < s.least_failures or clearance_from(&known.avoided, u) > reach:

@@ -84,7 +84,7 @@ cdef int fit_global_model(Model* model, Run* run, int stage, const Points* desig
         for j in range(modes.M):
             model.data.A[i * padded(modes.M) + j] = modes.scores[j * n + i]
     fit_kernel(
-        model, run, modes.energy, s.global_length * sqrt(<double>d), 1e-8, s.global_fits,
+        model, run, modes.energy, s.global_length * sqrt(<double>d), s.global_jitter, s.global_fits,
         run.state.shape,
     )
     lay_on_view(&model.mean, &view)
@@ -116,12 +116,12 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     for i in range(s.pool * d):
         pool[i] = draw_uniform(&run.state.stream)
     scatter(
-        &run.state.stream, &run.evidence.cube, design_at(run, best), 0.3, 0.02, pool + s.pool * d,
-        s.cloud,
+        &run.state.stream, &run.evidence.cube, design_at(run, best), s.widest_cloud,
+        s.narrowest_cloud, pool + s.pool * d, s.cloud,
     )
-    cdef Gate gate = gate_for(run, 1e-4, 1e-4 + batch_spacing(run))
+    cdef Gate gate = gate_for(run, s.global_gap, s.global_gap + batch_spacing(run))
     cdef double kappa = s.batch_kappa if pending.count else s.kappa
-    cdef Polish rule = Polish(kappa * (1 + s.blend / 4), s.blend, 30, 1e-3)
+    cdef Polish rule = Polish(kappa * (1 + s.blend / 4), s.blend, s.polish_evaluations, s.polish_gain)
     if not lowest_acquisition(
         &uncertain, run.scratch, &gate, run.evidence.cube.spacing, &rule, pool, count, s.starts, v
     ):

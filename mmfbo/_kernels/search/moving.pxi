@@ -21,7 +21,8 @@ cdef bint profiles_predict_better(Run* run, idx best, double* units) except -1 n
     cdef bint better = False
     cdef Points designs
     cdef LeftOut model
-    well_separated(&designs, run, best, s.left_out_gap, min(4 * (run.d + 1), most_separated(run)))
+    cdef idx most = min(s.left_out_designs * (run.d + 1), most_separated(run))
+    well_separated(&designs, run, best, s.left_out_gap, most)
     if designs.count < run.d + 2:
         return False
     if not new_left_out(&model, run.scratch, &designs, s.left_out_length, s.left_out_nugget):

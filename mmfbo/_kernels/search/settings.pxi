@@ -33,15 +33,17 @@ cdef struct Settings:
     idx iterations
     double tolerance, ridge, repeat
     # failures
-    idx least_failures, chance_streak
+    idx least_failures, edge_designs, chance_streak
     double share_of_gap
     # global steps
     idx global_steps, global_failures, pool, cloud, starts, most_designs, global_fits
     double global_goal, blend, kappa, batch_kappa, batch_gap, separation
     double global_length, global_bias, global_resolution, cosine, poor_nugget
+    double widest_cloud, narrowest_cloud, polish_gain, global_gap, global_jitter
+    idx polish_evaluations
     # moving features
     double early, rejudge, unpredictable, advantage, left_out_gap, left_out_length, left_out_nugget
-    idx shortest_grid
+    idx shortest_grid, left_out_designs
     # restarts
     idx hop_sizes[HOPS]
     int hop_stages[HOPS]

@@ -103,6 +103,7 @@ class Settings:
 
     # A region that fails
     least_failures: int = 2  # One failure may be chance, and must not close off half the space.
+    edge_designs: int = 8  # times d + 1 on each side, which is enough to tilt the edge rightly
     share_of_gap: float = 0.5  # The edge is put midway between successes and failures: a bisection.
     chance_streak: int = 3  # Beside a true edge, so many steps in a row seldom all succeed.
 
@@ -116,12 +117,18 @@ class Settings:
     batch_kappa: float = 0.7  # more while designs are pending, or a batch would pile up
     batch_gap: float = 0.3  # between the designs of a batch, as a share of their step
     pool: int = 32  # random candidates
-    cloud: int = 32  # and candidates about the best design
+    cloud: int = 32  # and candidates about the best design,
+    widest_cloud: float = 0.3  # at distances from this
+    narrowest_cloud: float = 0.02  # down to this,
     starts: int = 1  # of which so many are polished
+    polish_evaluations: int = 30  # of α, by L-BFGS,
+    polish_gain: float = 1e-3  # until a step gains under this share.
+    global_gap: float = 1e-4  # A design this close to a known one would teach nothing.
     separation: float = 0.005  # A descent's cluster would set the length scales, and cost time.
     most_designs: int = 96  # in the model, or three a parameter; its fit is cubic in them
     global_fits: int = 6  # steps of Fisher scoring
     global_length: float = 0.5  # the prior's length scale, as a share of the designs' diagonal
+    global_jitter: float = 1e-8  # Its designs lie apart, so it may be larger than the local one.
     global_bias: float = 1.0  # The curves' mean is unknown, and as uncertain as they are varied.
     global_resolution: float = 1e-3  # The modes resolve this share of the best squared deviation.
     cosine: float = 0.1  # A step gains nothing from modes that are more nearly orthogonal.
@@ -134,6 +141,7 @@ class Settings:
     early: float = 1.5  # They are considered for so many windows, and then at restarts,
     rejudge: float = 1.5  # whenever the evaluations have grown by this factor.
     shortest_grid: int = 16  # Fewer points cannot show a narrow feature.
+    left_out_designs: int = 4  # times d + 1. More would say little more, at a cubic cost.
     left_out_gap: float = 0.01  # Closer designs predict each other in any view.
     left_out_length: float = 2.0  # in diameters of the designs: with the nugget, nearly a plane
     left_out_nugget: float = 1e-6
