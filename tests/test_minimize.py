@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sine import BEST, BOX, TARGET, T, both_methods, f, minimize, optimizer, steps
 
 import mmfbo
-from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.history import History
 from mmfbo._methods.protocol import Answer
 
 
@@ -85,15 +85,15 @@ def test_progress_goes_to_standard_error(capsys):
 
 
 def test_ctrl_c_while_an_evaluation_is_recorded_does_not_lose_it(monkeypatch):
-    original = Campaign.tell
+    original = History.append
 
-    def tell(self, *args):
+    def append(self, *args):
         original(self, *args)
-        if len(self.history) == 4:
+        if len(self) == 4:
             monkeypatch.undo()
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Campaign, "tell", tell)
+    monkeypatch.setattr(History, "append", append)
     with pytest.raises(KeyboardInterrupt) as caught:
         minimize()
     assert_array_equal(caught.value.mmfbo_result.X, minimize().X[:4])

@@ -77,13 +77,18 @@ def test_a_blank_is_not_the_answer_though_it_lies_deep_inside_the_limit():
     assert result.suspect[7] and result.margins[7] > 0 and not result.met
 
 
-@pytest.mark.parametrize(
-    "sharp",
-    [lambda x: f(x) + (x[0] < T), lambda x: f(x) + 1 / (1 + ((T - x[0]) / 0.01) ** 2)],
-    ids=["step", "resonance"],
-)
-def test_a_true_feature_is_not_marked(sharp):
-    assert not minimize(sharp, target=sharp(BEST), budget=30).suspect.any()
+def marked_share(sharp, seeds):
+    runs = [minimize(sharp, target=sharp(BEST), budget=30, rng=seed) for seed in range(seeds)]
+    return np.mean([result.suspect for result in runs])
+
+
+def test_a_true_step_is_not_marked():
+    assert marked_share(lambda x: f(x) + (x[0] < T), 40) == 0
+
+
+def test_a_resonance_narrower_than_the_grid_is_seldom_marked():
+    # Its height depends on where the grid samples it, so one curve in 200 does look like a spike.
+    assert marked_share(lambda x: f(x) + 1 / (1 + ((T - x[0]) / 0.01) ** 2), 200) < 0.01
 
 
 def test_a_design_whose_curve_is_suspect_is_tried_once_more():
