@@ -58,7 +58,7 @@ setup(
             Extension(
                 f"mmfbo._kernels.{name}",
                 [f"mmfbo/_kernels/{name}.pyx"],
-                include_dirs=["mmfbo/_kernels/linalg"],
+                include_dirs=["mmfbo/_kernels"],
                 define_macros=MACROS,
                 py_limited_api=ABI3,
                 depends=sorted(glob("mmfbo/_kernels/*/*.h") + glob("mmfbo/_kernels/*/*.pxi")),

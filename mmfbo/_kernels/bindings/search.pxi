@@ -136,7 +136,7 @@ cdef class Search:
         return (<char*>self.own_state())[: state_length(self.own_state().requests) * sizeof(double)]
 
     def rewind(self, bytes mark not None):
-        require(len(mark) >= sizeof(State), "a mark of this search")
+        require(len(mark) >= <idx>sizeof(State), "a mark of this search")
         self.make_room((len(mark) - sizeof(State)) // sizeof(Request) + 1)
         memcpy(self.own_state(), <const char*>mark, len(mark))
 

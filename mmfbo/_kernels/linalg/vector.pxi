@@ -14,7 +14,7 @@ import numpy as np  # no-cython-lint
 
 ctypedef Py_ssize_t idx
 
-cdef extern from "simd.h" nogil:
+cdef extern from "linalg/simd.h" nogil:
     enum:
         LANES
         OCTAVE

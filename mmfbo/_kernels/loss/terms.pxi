@@ -8,7 +8,7 @@
 # each term, so that every loop runs across whole vectors: the real parts, then, if `paired`, the
 # imaginary ones. The last term is repeated in the padding, with no weight.
 
-cdef extern from "logarithm.h" nogil:
+cdef extern from "linalg/logarithm.h" nogil:
     vec vlog(vec a)
 
 cdef enum:
