@@ -1,19 +1,23 @@
 """Compile the kernels: one source, once for each instruction set that the target may have.
 
 MMFBO_CHECKED=1 builds them with bounds checks and AddressSanitizer. MMFBO_ABI3=1 builds them for
-Python's stable ABI, so that one wheel serves every version from 3.11 on.
+Python's stable ABI, so that one wheel serves every version from 3.11 on. MMFBO_LEAN=1 leaves
+out what only developers need: the tests' entries to the kernels, docstrings and unwind tables.
 """
 
 import os
 import sysconfig
 from glob import glob
+from pathlib import Path
 
 from Cython.Build import cythonize
+from Cython.Compiler import Options
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("MMFBO_CHECKED") == "1"
 ABI3 = os.environ.get("MMFBO_ABI3") == "1"
+LEAN = os.environ.get("MMFBO_LEAN") == "1"
 PLATFORM = sysconfig.get_platform()
 # Windows' own compiler has no vector types. On aarch64 the plain build uses NEON, as all can.
 WIDE_BUILDS = not PLATFORM.startswith("win") and any(
@@ -29,6 +33,15 @@ if WIDE_BUILDS:
     MACROS += [("MMFBO_WIDE_BUILDS", None)]
 # Not -ffast-math: it would flush subnormals for the whole process, and undo the rounding in exp.
 TUNED = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+# What must be inlined says so. More inlining, and vector tails on loops, add size and no speed.
+TUNED += ["-fno-inline-functions", "--param=vect-epilogues-nomask=0"]
+BUILD = Path("build", "checked" if CHECKED else "lean" if LEAN else "tuned")
+CHECKS = BUILD if LEAN else Path("mmfbo/_kernels/bindings")  # the folder of checks.pxi
+if LEAN:
+    TUNED += ["-fno-asynchronous-unwind-tables"]
+    Options.docstrings = False
+    BUILD.mkdir(parents=True, exist_ok=True)
+    (BUILD / "checks.pxi").touch()
 SANITISED = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
 
 
@@ -65,9 +78,11 @@ setup(
             )
             for name in INSTRUCTIONS
         ],
-        build_dir="build/checked" if CHECKED else "build/tuned",
+        build_dir=str(BUILD),
+        include_path=[".", str(CHECKS)],
         compiler_directives={
             "language_level": 3,
+            "binding": False,
             "boundscheck": CHECKED,
             "initializedcheck": CHECKED,
             "wraparound": False,

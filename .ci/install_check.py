@@ -32,7 +32,8 @@ def run(folder: Path, *command: object, **variables: str) -> None:
 def build_wheel(folder: Path) -> Path:
     """Return a wheel that auditwheel and abi3audit accept, and that is small enough."""
     python = [sys.executable, "-m"]
-    run(folder, *python, "build", "--quiet", "--outdir", folder, ROOT, MMFBO_ABI3="1")
+    switches = {"MMFBO_ABI3": "1", "MMFBO_LEAN": "1"}
+    run(folder, *python, "build", "--quiet", "--outdir", folder, ROOT, **switches)
     # auditwheel looks for patchelf on the PATH.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     (plain,) = folder.glob("*.whl")

@@ -73,4 +73,4 @@ include "bindings/tables.pxi"
 include "bindings/search.pxi"
 include "bindings/steps.pxi"
 include "bindings/entries.pxi"
-include "bindings/checks.pxi"
+include "checks.pxi"  # from bindings, or an empty one in a lean build
