@@ -105,6 +105,6 @@ $(VENV)/.needs-%: pyproject.toml $(VENV)/.created
 	@mv $@.txt $@ && touch $@
 
 $(VENV)/.built: setup.py $(KERNELS) $(VENV)/.needs-core
-	@echo "Compiling the kernels, which takes about a minute"
+	@echo "Compiling the kernels, which takes two or three minutes"
 	@$(PIP) install --no-deps --editable .
 	@touch $@
