@@ -33,8 +33,7 @@ if WIDE_BUILDS:
     MACROS += [("MMFBO_WIDE_BUILDS", None)]
 # Not -ffast-math: it would flush subnormals for the whole process, and undo the rounding in exp.
 TUNED = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-# What must be inlined says so. More inlining, and vector tails on loops, add size and no speed.
-TUNED += ["-fno-inline-functions", "--param=vect-epilogues-nomask=0"]
+TUNED += ["-fno-inline-functions"]  # What must be inlined says so, and more only adds size.
 BUILD = Path("build", "checked" if CHECKED else "lean" if LEAN else "tuned")
 CHECKS = BUILD if LEAN else Path("mmfbo/_kernels/bindings")  # the folder of checks.pxi
 if LEAN:

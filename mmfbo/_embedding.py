@@ -42,7 +42,7 @@ def pack(campaign: Campaign, budget: int, *, exact: bool) -> Array:
     distinct = len({x.tobytes() for x in campaign.guesses})
     spread = campaign.ask(campaign.n_init)[distinct:] if campaign.n_init > distinct else []
     return native.pack_search(
-        space.packed, target.loss.packed, vars(search.settings), False if exact else search.noisy,
+        space.packed, target.loss.packed, search.settings.packed, False if exact else search.noisy,
         budget, np.vstack([campaign.guesses, *spread]), len(campaign.guesses), campaign.n_init,
         campaign.rng(), is_retargetable(target), target.may_be_complex,
     )  # fmt: skip

@@ -147,7 +147,7 @@ def since_gain(flat: Array, scores: Array, start: int, goal: float, noise: float
 def pack_search(
     cube: Array,
     loss: Array,
-    settings: _Struct,
+    settings: bytes,
     noisy: bool | None,
     budget: int,
     starts: Array,
@@ -157,6 +157,7 @@ def pack_search(
     retargetable: bool,
     takes_complex: bool,
 ) -> Array: ...
+def unpacked_settings(packed: bytes) -> _Struct: ...
 def spilled_scratch(flat: Array) -> int: ...
 
 class Tables:
@@ -212,7 +213,7 @@ _Rounding = Callable[
 
 class Search:
     def __init__(
-        self, settings: _Struct, noisy: bool | None, space: _Space, round_to_lattice: _Rounding
+        self, settings: bytes, noisy: bool | None, space: _Space, round_to_lattice: _Rounding
     ) -> None: ...
     def propose(
         self,

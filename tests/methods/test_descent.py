@@ -1,3 +1,6 @@
+import dataclasses
+import itertools
+
 import numpy as np
 import pytest
 
@@ -40,3 +43,18 @@ def test_progress_is_judged_over_a_full_window_of_one_stage():
     for k in (5, 9):
         assert after(*steps[:k])["recent_reduction"] == pytest.approx(1 - 0.9**4)
     assert after(*steps[:5], MINIMAX)["recent_reduction"] == 1
+
+
+def test_the_core_reads_each_setting_under_its_own_name():
+    # Values that all differ, so that two fields in the wrong order cannot agree by chance.
+    numbers, distinct = itertools.count(1), {}
+    for field in dataclasses.fields(Settings):
+        value = getattr(Settings(), field.name)
+        if isinstance(value, dict):
+            distinct[field.name] = {key: next(numbers) for key in value}
+        else:
+            many = isinstance(value, tuple)
+            distinct[field.name] = [next(numbers) for _ in value] if many else next(numbers)
+    read = native.unpacked_settings(Settings(**distinct).packed)
+    assert list(read.items()) == list(distinct.items())[: len(read)]
+    assert list(distinct)[len(read)] == "noisy_kappa"

@@ -278,3 +278,10 @@ def run_descent(Settings settings, double radius, double probe, scale, events):
             read_array(request.step, step, d)
         learn_from(&descent, &settings, d, &request, after)
     return descent, recent_reduction(&descent, d)
+
+
+def unpacked_settings(bytes packed not None):
+    """Return the fields of the struct by name."""
+    cdef Settings settings
+    read_settings(&settings, packed)
+    return settings

@@ -6,7 +6,7 @@ STAGES = {"profiles": PROFILES, "squares": SQUARES, "minimax": MINIMAX}
 @cython.final
 @cython.auto_pickle(False)
 cdef class Search:
-    """The owner of one search's state. `settings` is a dict, and `noisy` True, False or None.
+    """The owner of one search's state. `settings` are packed, and `noisy` True, False or None.
 
     `round_to_lattice(region, gate, v, radius, rng)` returns an allowed design and its merit, or
     None. It is called only if the `space` is discrete.
@@ -21,8 +21,9 @@ cdef class Search:
     cdef Tables cached  # the tables that the cache is of
     cdef bint busy  # whether a step is under way, in which a constraint may call back
 
-    def __cinit__(self, Settings settings, noisy, space, round_to_lattice):
-        self.settings, self.noisy = settings, DECIDE if noisy is None else noisy
+    def __cinit__(self, bytes settings not None, noisy, space, round_to_lattice):
+        read_settings(&self.settings, settings)
+        self.noisy = DECIDE if noisy is None else noisy
         self.space, self.round_to_lattice = space, round_to_lattice
         self.domain = domain_of(space, None)
         self.memory = np.zeros(state_length(2))

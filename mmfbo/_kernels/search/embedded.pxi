@@ -232,7 +232,7 @@ cdef int judge_embedded(Opened* o, double goal, idx patience) except -1 nogil:
 
 
 def pack_search(
-    const double[::1] cube not None, const double[::1] loss not None, Settings settings, noisy,
+    const double[::1] cube not None, const double[::1] loss not None, bytes settings, noisy,
     idx budget, const double[:, ::1] starts not None, idx guesses, idx n_init, rng,
     bint retargetable, bint takes_complex
 ):
@@ -246,7 +246,8 @@ def pack_search(
     header.signature, header.budget, header.n_init = layout_signature(), budget, n_init
     header.guesses, header.spread = guesses, starts.shape[0] - guesses
     require(0 <= guesses <= starts.shape[0], "guesses among the starting designs")
-    header.noisy, header.settings = DECIDE if noisy is None else noisy, settings
+    header.noisy = DECIDE if noisy is None else noisy
+    read_settings(&header.settings, settings)
     header.retargetable, header.takes_complex = retargetable, takes_complex
     header.seed, o.own = stream_from(rng), &header
     header.length = lay_out_embedded(&o, NULL, &cube[0], &loss[0])

@@ -1,4 +1,5 @@
-# The search's constants. `Settings` in _methods/auto/settings.py gives each its value and reason.
+# The search's constants. `Settings` in _methods/auto/settings.py gives each its value and reason,
+# and packs them in this order. A test holds the two together.
 
 cdef enum:
     HOPS = 4
@@ -6,7 +7,7 @@ cdef enum:
 cdef struct Settings:
     # the start
     double wide_probe, wide_radius, near_probe, near_radius, one_guess, placeholder, widening
-    int first_stage
+    idx first_stage
     # probes
     double nearest, unspanned, ahead, ahead_under_constraints, failed_probe
     idx most_unanswered, overdue
@@ -14,9 +15,9 @@ cdef struct Settings:
     double aim, deepest_origin, deepening
     # the radius
     double accept_ratio, expand_ratio, expansion, contraction, short_step, least_share
-    double largest_radius, rescaling, accurate, at_edge, as_made
+    double largest_radius, rescaling, at_edge, accurate, as_made
     # stages
-    double near_minimum, stage_stalled, no_gain, interior, converged, nearby, contender
+    double near_minimum, interior, no_gain, stage_stalled, nearby, contender, converged
     double incumbent_stalled
     idx polish_every
     # views
@@ -25,30 +26,42 @@ cdef struct Settings:
     # models
     idx neighbours, most_modes, modes_a_parameter
     SharedFit shared_fit
-    double common_information, own_information, longest_fit, shortest_fit
-    double local_length, local_bias, local_resolution, far_nugget, jitter, closest
-    double metric_power, metric_least
     idx local_fits
+    double common_information, own_information, longest_fit, shortest_fit, local_length, local_bias
+    double local_resolution, far_nugget, jitter, closest, metric_power, metric_least
     # the subproblem
     idx iterations
     double tolerance, ridge, repeat
-    # failures
-    idx least_failures, edge_designs, chance_streak
+    # a region that fails
+    idx least_failures, edge_designs
     double share_of_gap
+    idx chance_streak
     # global steps
-    idx global_steps, global_failures, pool, cloud, starts, most_designs, global_fits
-    double global_goal, blend, kappa, batch_kappa, batch_gap, separation
-    double global_length, global_bias, global_resolution, cosine, poor_nugget
-    double widest_cloud, narrowest_cloud, polish_gain, global_gap, global_jitter
-    idx polish_evaluations
+    idx global_steps, global_failures
+    double global_goal, blend, kappa, batch_kappa, batch_gap
+    idx pool, cloud
+    double widest_cloud, narrowest_cloud
+    idx starts, polish_evaluations
+    double polish_gain, global_gap, separation
+    idx most_designs, global_fits
+    double global_length, global_jitter, global_bias, global_resolution, cosine, poor_nugget
     # moving features
-    double early, rejudge, unpredictable, advantage, left_out_gap, left_out_length, left_out_nugget
+    double unpredictable, advantage, early, rejudge
     idx shortest_grid, left_out_designs
+    double left_out_gap, left_out_length, left_out_nugget
     # restarts
     idx hop_sizes[HOPS]
-    int hop_stages[HOPS]
+    idx hop_stages[HOPS]
+    double idleness, margin
     idx draws
-    double idleness, margin, restart_gap, restart_radius, catch_up, least_catch_up, same_basin
+    double restart_gap, restart_radius, catch_up, least_catch_up, same_basin
     # noise
-    double negligible_noise, rounding, far_above_noise
-    idx most_channels, noisy_global_every
+    double negligible_noise, rounding
+    idx most_channels
+    double far_above_noise
+    idx noisy_global_every
+
+
+cdef int read_settings(Settings* out, bytes packed) except -1:
+    require(len(packed) >= <idx>sizeof(Settings), "all the settings")
+    memcpy(out, <const char*>packed, sizeof(Settings))

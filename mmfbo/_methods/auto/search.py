@@ -27,7 +27,7 @@ class AutoSearch:
     def __init__(self, domain: Domain, loss: Loss, noisy: bool | None, settings: Settings) -> None:
         self.domain, self.loss, self.noisy, self.settings = domain, loss, noisy, settings
         rounding = partial(round_to_lattice, domain, settings)
-        self.core = native.Search(vars(settings), noisy, domain, rounding)
+        self.core = native.Search(settings.packed, noisy, domain, rounding)
         self.mark, self.rewind = self.core.mark, self.core.rewind
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -5,7 +5,11 @@ Lengths are in the unit cube. A *window* is d + 2 steps, which is enough to rene
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import struct
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
 
 from mmfbo._base.checks import MAX_PARAMETERS
 from mmfbo._gp.fit import SHARED_FIT
@@ -16,7 +20,7 @@ SQUARES, MINIMAX = native.STAGES["squares"], native.STAGES["minimax"]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The compiled core reads its fields by name, into the struct of search/settings.pxi."""
+    """The struct of search/settings.pxi has these fields in this order, but for Python's own."""
 
     # The start. With no guess the optimum may be anywhere, so the probes are long enough to see
     # the box. From a guess they are short, to give accurate slopes.
@@ -176,3 +180,14 @@ class Settings:
     dives: int = 4  # orders in which discrete parameters are rounded, one at a time
     most_dived: int = 12  # More discrete parameters than this are rounded several at a time.
     lattice_points: int = 400  # of each kind, whose merit is predicted
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The fields as the compiled core reads them, in eight bytes a number."""
+        parts = []
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            numbers = value.values() if isinstance(value, dict) else np.ravel(value).tolist()
+            code = "d" if "float" in str(entry.type) else "q"
+            parts.append(struct.pack(code * len(numbers), *numbers))
+        return b"".join(parts)
