@@ -48,6 +48,15 @@ def test_batches_are_those_of_minimize():
     assert_array_equal(designs_of(plain(budget=30), ring, batch=4), result.X)
 
 
+def test_coarsely_rounded_designs_get_the_whole_budget():
+    search, x, told = plain(budget=11), np.empty(3), 0
+    while jit.ask(search, x):
+        made = np.clip(x.round(1), *np.transpose(BOX))
+        jit.tell(search, made, ring(made))
+        told += 1
+    assert told == 11
+
+
 def test_noisy_curves_are_taken_as_exact():
     def noisy():
         rng = np.random.default_rng(0)
@@ -152,6 +161,7 @@ def test_it_refuses_by_name(options, error, words):
         (lambda s: jit.ask(s, np.empty(3, "f")), TypingError, "writable 1-D float64"),
         (lambda s: jit.ask(s[::2], np.empty(3)), TypingError, "search must come from"),
         (lambda s: jit.tell(s, TRUTH, np.ones((2, 2))), TypingError, "y or target must be a 1-D"),
+        (lambda s: jit.tell(s, TRUTH, (1.0, 2.0)), TypingError, "y or target must be a 1-D"),
         (lambda s: jit.reset(s, None, 1.0), TypingError, "x or x0 must be a 1-D"),
     ],
 )
@@ -164,7 +174,7 @@ def test_an_error_names_its_cause_and_changes_nothing(call, error, words):
 
 def test_errors_that_depend_on_the_problem():
     full = plain(budget=1)
-    jit.ask(full, np.empty(3))
+    designs_of(full, ring)
     with pytest.raises(ValueError, match="budget is taken"):
         jit.tell(full, TRUTH, TARGET)
     with pytest.raises(ValueError, match="limits or a transform"):

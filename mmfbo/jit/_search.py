@@ -198,6 +198,8 @@ def _curve_reader(search: Any, y: Any) -> Any:
     if _is_none(y):
         return lambda search, y: (address(search), ABSENT, 1)
     kind = unless_none(y)
+    if not is_row(kind):
+        return None  # `_check_types` names the cause.
     parts = 2 if isinstance(kind.dtype, types.Complex) else 1
 
     def convert(search: Any, y: Any) -> Any:
@@ -247,10 +249,10 @@ def tell(search: Array, x: Array, y: Response | None) -> None:
     search : ndarray
         From `search`.
     x : (d,) ndarray
-        The design. A rounded copy of a pending design is recognised.
+        The design. It answers the nearest pending design, so it may be a rounded copy.
     y : (T,) ndarray or None
         Its curve on the grid, with several curves end to end. None, all NaN or an infinity marks a
-        failure. NaN at only some points raises ValueError.
+        failure. NaN at only some points raises ValueError. Numba does not see a mask.
     """
     _check_types(search, (), x, y)
     room, (curve, points, parts) = room_for_a_design(), _curve(search, y)

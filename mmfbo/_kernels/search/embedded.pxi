@@ -171,9 +171,13 @@ cdef int ask_embedded(Opened* o, double* x) except -1 nogil:
 
 
 cdef idx pending_answered_by(const Opened* o, const double* x) noexcept nogil:
-    """Return the nearest pending design of which x may be a rounded copy, or -1."""
+    """Return the nearest pending design, or -1 if there is none.
+
+    However far x was rounded, it answers one: a loop cannot cancel, so that one would hold its
+    share of the budget for good.
+    """
     cdef double u[MOST_PARAMETERS]
-    cdef double gap, least = o.own.settings.as_made
+    cdef double gap, least = INFINITY
     cdef idx i, found = -1, d = o.run.d
     to_unit(&o.evidence.cube, x, u)
     for i in range(o.own.pending):

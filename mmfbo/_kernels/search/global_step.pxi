@@ -121,7 +121,8 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     )
     cdef Gate gate = gate_for(run, s.global_gap, s.global_gap + batch_spacing(run))
     cdef double kappa = s.batch_kappa if pending.count else s.kappa
-    cdef Polish rule = Polish(kappa * (1 + s.blend / 4), s.blend, s.polish_evaluations, s.polish_gain)
+    kappa *= 1 + s.blend / 4
+    cdef Polish rule = Polish(kappa, s.blend, s.polish_evaluations, s.polish_gain)
     if not lowest_acquisition(
         &uncertain, run.scratch, &gate, run.evidence.cube.spacing, &rule, pool, count, s.starts, v
     ):
