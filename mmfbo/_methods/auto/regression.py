@@ -30,7 +30,7 @@ class Regression:
         U, score = evidence.U, evidence.score
         order = np.square(U - U[best]).sum(axis=1).argsort(kind="stable")
         alike = score[order] < score[best] + settings.indistinct * noise
-        ring = order[~alike][: settings.neighbours * (U.shape[1] + 1)]
+        ring = order[~alike][: settings.ring * (U.shape[1] + 1)]
         self.chosen = np.concatenate([np.sort(order[alike])[-settings.most_indistinct :], ring])
         rows = evidence.rows
         R, weights, lines = core.view(evidence.tables, rows[best], rows[self.chosen], origin)

@@ -120,11 +120,11 @@ class Settings:
     kappa: float = 0.3  # the weight of exploration, before it is scaled up with the blend
     batch_kappa: float = 0.7  # more while designs are pending, or a batch would pile up
     batch_gap: float = 0.3  # between the designs of a batch, as a share of their step
-    pool: int = 32  # random candidates
-    cloud: int = 32  # and candidates about the best design,
+    pool: int = 96  # random candidates
+    cloud: int = 48  # and candidates about the best design,
     widest_cloud: float = 0.3  # at distances from this
     narrowest_cloud: float = 0.02  # down to this,
-    starts: int = 1  # of which so many are polished
+    starts: int = 2  # of which so many are polished
     polish_evaluations: int = 30  # of α, by L-BFGS,
     polish_gain: float = 1e-3  # until a step gains under this share.
     global_gap: float = 1e-4  # A design this close to a known one would teach nothing.
@@ -174,6 +174,7 @@ class Settings:
     noisy_kappa: float = 0.2  # A little exploration spreads the designs, which a regression needs.
     indistinct: float = 3.0  # Scores within so many deviations of the best may be better by luck.
     most_indistinct: int = 96  # The latest of them enter the model, whose fit is cubic.
+    ring: int = 4  # times d + 1 poorer designs about those, which give the regression its slopes
     distinct: float = 1e-3  # Without noise, designs within this share of their extent count once.
 
     # Lattices
