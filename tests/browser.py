@@ -35,6 +35,8 @@ class Browser:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
+            # `make sanitize` preloads a library under which Chromium does not start.
+            env={name: value for name, value in os.environ.items() if name != "LD_PRELOAD"},
         )
         self.events, self._unread, self._count, self._session = [], b"", 0, {}
 

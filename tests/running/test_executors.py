@@ -100,6 +100,8 @@ def test_parsl(tmp_path, monkeypatch):
 
     # Parsl starts its helpers by name.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    # It stops them through `ps`, which hangs under the library that `make sanitize` preloads.
+    monkeypatch.delenv("LD_PRELOAD", raising=False)
     workers = parsl.HighThroughputExecutor(
         address=LOOPBACK,
         loopback_address=LOOPBACK,
