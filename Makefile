@@ -9,13 +9,20 @@ DURATION ?= 300
 OUT ?= results/count
 
 BIN := $(abspath $(VENV))/bin
-PIP := "$(BIN)/python" -m pip --disable-pip-version-check --quiet
+QUIET := --disable-pip-version-check --quiet
+PIP := "$(BIN)/python" -m pip $(QUIET)
 KERNELS := $(wildcard $(addprefix mmfbo/_kernels/,*.pyx *.pxi */*.pxi */*.h))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 SANITIZED := build/sanitize
+OLDEST := build/oldest
+
+# Copy the checkout, without what was built, to a new folder.
+copy_to = rm -rf $(1) && mkdir -p $(1) && \
+	tar -c --exclude='*.so' --exclude=__pycache__ .ci benchmarks docs examples mmfbo tests \
+		LICENSE Makefile MANIFEST.in README.md asv.conf.json pyproject.toml setup.py | tar -x -C $(1)
 
 .PHONY: help requirements build demo test lint api bench-check peers simulators count speed kills fuzz wheel \
-	install-check aarch64 sanitize clean
+	install-check aarch64 sanitize oldest xopt clean
 .PRECIOUS: $(VENV)/.needs-%
 
 help:
@@ -60,8 +67,9 @@ count: build peers $(VENV)/.needs-plot ## count evaluations beside the peers; DA
 kills: build ## kill runs at random moments, and check that nothing is lost
 	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.kills
 
-fuzz: build $(VENV)/.needs-test ## feed damaged files to the readers, for DURATION seconds
+fuzz: build $(VENV)/.needs-test ## feed damaged files to the readers, then combine features at random, each for DURATION seconds
 	$(ONE_THREAD) "$(BIN)/python" tests/fuzz.py --seconds $(DURATION)
+	$(ONE_THREAD) "$(BIN)/python" tests/combinations.py --seconds $(DURATION)
 
 speed: build $(VENV)/.needs-test ## print the speed table, beside the installed peers and the checkout in RELEASE
 	"$(BIN)/python" -m benchmarks.speed $(if $(RELEASE),--release "$(RELEASE)")
@@ -78,15 +86,24 @@ aarch64: $(VENV)/.needs-build ## cross-compile the kernels for NEON, and test th
 # Python itself is not built with the sanitizer, so its runtime is preloaded, and with it the C++
 # library whose exceptions it intercepts. Python frees little at exit, so leaks are not sought.
 sanitize: $(VENV)/.needs-core $(VENV)/.needs-build $(VENV)/.needs-test ## test a bounds-checked build under AddressSanitizer
-	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
-	tar -c --exclude='*.so' --exclude=__pycache__ .ci benchmarks docs examples mmfbo tests \
-		LICENSE Makefile MANIFEST.in README.md asv.conf.json pyproject.toml setup.py \
-		| tar -x -C $(SANITIZED)
+	$(call copy_to,$(SANITIZED))
 	cd $(SANITIZED) && MMFBO_CHECKED=1 "$(BIN)/python" setup.py --quiet build_ext --inplace
 	cd $(SANITIZED) && $(ONE_THREAD) PYTHONPATH="$$PWD" \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
 		"$(BIN)/python" -m pytest -q -n $(JOBS) --capture=sys $(TESTS)
+
+# One call of pip installs every list, so that it chooses the other libraries to suit the old ones.
+oldest: $(VENV)/.created ## build and test a copy on the least versions that pyproject.toml allows
+	$(call copy_to,$(OLDEST))
+	cd $(OLDEST) && "$(BIN)/python" -m venv .venv
+	cd $(OLDEST) && .venv/bin/python .ci/requirements.py --oldest build core test > .venv/oldest.txt
+	cd $(OLDEST) && .venv/bin/python -m pip $(QUIET) install -r .venv/oldest.txt
+	cd $(OLDEST) && .venv/bin/python -m pip $(QUIET) install --no-deps --no-build-isolation --editable .
+	cd $(OLDEST) && $(ONE_THREAD) PYTHONPATH="$$PWD" .venv/bin/python -m pytest -q -n $(JOBS) $(TESTS)
+
+xopt: build $(VENV)/.needs-test $(VENV)/.needs-xopt ## install Xopt, which brings PyTorch, and test the generator under it
+	$(ONE_THREAD) "$(BIN)/python" -m pytest -q tests/test_xopt.py
 
 clean: ## remove what was built, but keep the environment
 	rm -rf build dist mmfbo.egg-info mmfbo/_kernels/*.so $(VENV)/.built

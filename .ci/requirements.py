@@ -1,4 +1,7 @@
-"""Print one list of requirements from pyproject.toml: "core", "build", or an extra's."""
+"""Print lists of requirements from pyproject.toml: "core", "build", or an extra's.
+
+With --oldest, each that states a least version is pinned to it.
+"""
 
 import sys
 import tomllib
@@ -10,4 +13,7 @@ lists = {
     "build": settings["build-system"]["requires"],
     **settings["project"]["optional-dependencies"],
 }
-print(*lists[sys.argv[1]], sep="\n")
+needs = [need for name in sys.argv[1:] if name != "--oldest" for need in lists[name]]
+if "--oldest" in sys.argv:
+    needs = [need.replace(">=", "==") for need in needs]
+print(*needs, sep="\n")
