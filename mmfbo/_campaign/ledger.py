@@ -147,6 +147,10 @@ class Ledger:
             campaign.rewind(mark)
             raise
 
+    def require_writable(self) -> None:
+        """Raise unless the checkpoint, if there is one, takes a write. Only a write can tell."""
+        self.change(lambda: None)
+
     def catch_up(self) -> None:
         """Take up what other processes have written, or raise and leave all as it was."""
         if self.checkpoint is not None:
