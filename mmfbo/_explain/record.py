@@ -71,6 +71,7 @@ class Record(Ledger):
             _checkpoint.save(path, self.campaign)
         self._keeper = Ledger(self.read(path))
         self._keeper.attach(path)
+        self._keeper.require_writable()
 
     def tell(self, x: Any, y: Any, note: Any = None, **_: Any) -> None:
         """Record one evaluation: in memory first, so that a failing file cannot lose it."""

@@ -55,6 +55,9 @@ class SearchLoop(Loop):
         self._begun = True
         self._progress.resume(self.campaign)
         self._check_stop()
+        # A new design is written before it runs, but one that was left pending is not.
+        if self._inherited and not self.stopping:
+            self.ledger.require_writable()
         return True
 
     def next_design(self) -> Array | None:

@@ -17,6 +17,7 @@ from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
 from mmfbo._cli.ledger import as_told, view
 from mmfbo._cli.render.text import gist, printable
 from mmfbo._cli.runner import Interrupted, Jobs
+from mmfbo._optimizer import ledger_of
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome
 
@@ -100,6 +101,7 @@ def _with_evaluations(
     simulator, recipe = simulator_of(config, args)
     optimizer = config.optimizer(None)
     with sole_use(config, simulator, optimizer, args.budget):
+        ledger_of(optimizer).require_writable()
         progress = Progress(args.budget, shown=not args.quiet)
         probes = _Probes(config, simulator, recipe, optimizer, progress, signals)
         return explain_with(optimizer.result(), spread, probes, args.budget)
