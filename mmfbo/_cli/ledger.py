@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -76,17 +77,27 @@ def cancel(optimizer: Optimizer, names: list[str] | None) -> list[str]:
     campaign = ledger.campaign
 
     def step() -> list[str]:
-        ids = list(map(design_id, campaign.pending) if names is None else dict.fromkeys(names))
-        campaign.cancel(np.array([_pending(campaign, name) for name in ids]))
+        pending = _pending_by_id(campaign)
+        ids = list(pending if names is None else dict.fromkeys(names))
+        if strange := [name for name in ids if name not in pending]:
+            raise _not_pending(campaign, strange[0])
+        campaign.cancel(np.array(campaign.pending if names is None else [pending[i] for i in ids]))
         return ids
 
     return ledger.change(step)
 
 
-def evaluation(result: Result, name: str) -> int:
-    """Return the row of the standing evaluation with this id, or this number counted from 1."""
-    name = name.strip().lower()
-    rows = [row for row, x in enumerate(result.X) if name in (design_id(x), str(row + 1))]
+def evaluations(result: Result, names: list[str]) -> list[int]:
+    """Return the rows of the standing evaluations with these ids, or numbers counted from 1."""
+    rows_of = defaultdict(list)
+    for row, x in enumerate(result.X):
+        rows_of[design_id(x)].append(row)
+        rows_of[str(row + 1)].append(row)
+    names = [name.strip().lower() for name in names]
+    return [_standing(result, name, rows_of[name]) for name in names]
+
+
+def _standing(result: Result, name: str, rows: list[int]) -> int:
     standing = [row for row in rows if not result.withdrawn[row]]
     if len(standing) == 1:
         return standing[0]
@@ -108,19 +119,27 @@ def resume(config: Config) -> Optimizer:
     return config.optimizer(config.checkpoint)
 
 
+def _pending_by_id(campaign: Campaign) -> dict[str, Array]:
+    return {design_id(x): x for x in campaign.pending}
+
+
 def _pending(campaign: Campaign, name: str) -> Array:
-    ids = [design_id(x) for x in campaign.pending]
-    if name in ids:
-        return campaign.pending[ids.index(name)]
+    if (x := _pending_by_id(campaign).get(name)) is None:
+        raise _not_pending(campaign, name)
+    return x
+
+
+def _not_pending(campaign: Campaign, name: str) -> NotPending:
     if rows := [row for row, x in enumerate(campaign.history.X) if design_id(x) == name]:
         if rows[-1] in campaign.history.marks.withdrawn:
-            raise NotPending(f"{name} was withdrawn; to tell it again, add --replace")
-        raise NotPending(
+            return NotPending(f"{name} was withdrawn; to tell it again, add --replace")
+        return NotPending(
             f"{name} was already told, as evaluation {rows[-1] + 1}; to correct it, use "
             "`mmfbo tell --replace` or `mmfbo withdraw`"
         )
-    waiting = f"these are: {', '.join(ids)}" if ids else "none is; get one with `mmfbo ask`"
-    raise NotPending(f"no design {name!r} is pending; {waiting}")
+    ids = ", ".join(_pending_by_id(campaign))
+    waiting = f"these are: {ids}" if ids else "none is; get one with `mmfbo ask`"
+    return NotPending(f"no design {name!r} is pending; {waiting}")
 
 
 def as_told(optimizer: Optimizer, curves: Mapping[str, Told] | None) -> object:

@@ -45,6 +45,7 @@ what export writes:
   mmfbo import new.toml runs.csv --curves curves.csv    from export and export --curves
 """
 _LEFT_OUT = ("pending", "withdrawn", "cancelled")
+_SAME = 1e-12  # Values that differ by less than this share are one, printed with fewer digits.
 
 
 class _Entry(NamedTuple):
@@ -174,9 +175,19 @@ def _from_file(curve: Curve, path: Path, partial: bool) -> Told:
 def _not_yet_told(optimizer: Optimizer, entries: list[_Entry]) -> list[_Entry]:
     """Leave out what the campaign holds, so that a table that has grown can be imported again."""
     result = optimizer.result()
+    standing = np.flatnonzero(~result.withdrawn)
+    # Sorted by the parameter with the most values, so that each entry is compared with few rows.
+    column = max(range(len(result.names)), key=lambda i: len(np.unique(result.X[:, i])))
+    order = standing[result.X[standing, column].argsort()]
+    values = result.X[order, column]
 
     def is_told(entry: _Entry) -> bool:
-        same = np.isclose(result.X, entry.x, rtol=1e-12, atol=0).all(axis=1) & ~result.withdrawn
+        value = entry.x[column]
+        reach = 2 * _SAME * abs(value)
+        near = order[
+            values.searchsorted(value - reach) : values.searchsorted(value + reach, "right")
+        ]
+        same = near[np.isclose(result.X[near], entry.x, rtol=_SAME, atol=0).all(axis=1)]
         return any(np.array_equal(y, on_grid(entry.curve), equal_nan=True) for y in result.Y[same])
 
     return [entry for entry in entries if not is_told(entry)]

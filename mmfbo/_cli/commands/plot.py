@@ -10,7 +10,7 @@ from pathlib import Path
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.ledger import view
 from mmfbo._cli.output import replacing, require_not_own
-from mmfbo._cli.render.panels import curve_panels, model_check
+from mmfbo._cli.render.panels import curve_panels, model_checks
 
 _FORMATS = ("png", "pdf", "svg")
 
@@ -38,10 +38,8 @@ def _plot(args: argparse.Namespace) -> int:
     result = optimizer.result()
     if not result.nfev:
         raise ValueError("there is nothing to plot yet; use `mmfbo run`, or `ask` and `tell`")
-    panels = [
-        curve_panels(config, result, name) + model_check(config, optimizer, name)
-        for name in result.segments
-    ]
+    checks = model_checks(config, optimizer)
+    panels = [curve_panels(config, result, name) + checks[name] for name in result.segments]
     columns = 2 if len(panels) == 1 else len(panels[0])
     rows, last = divmod(sum(map(len, panels)), columns)
     figure = Figure(figsize=(6 * columns, 4 * (rows + 1)), layout="constrained")

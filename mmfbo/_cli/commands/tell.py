@@ -17,7 +17,7 @@ from mmfbo._cli.ledger import (
     as_told,
     cancel,
     design_id,
-    evaluation,
+    evaluations,
     resume,
     settle,
 )
@@ -108,7 +108,7 @@ def _replace(optimizer: Optimizer, name: str, y: object, note: str | None) -> No
     if rows and result.withdrawn[rows].all():
         optimizer.tell(result.X[rows[-1]], y, note=note)
         return
-    row = evaluation(result, name)
+    (row,) = evaluations(result, [name])
     optimizer.replace(row, y, note=note)
     print(f"evaluation {row + 1} is withdrawn")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import read_config
-from mmfbo._cli.ledger import design_id, evaluation, resume
+from mmfbo._cli.ledger import design_id, evaluations, resume
 
 _EXAMPLES = """\
 examples:
@@ -36,7 +36,7 @@ def _withdraw(args: argparse.Namespace) -> int:
     optimizer = resume(read_config(args.campaign))
     result = optimizer.result()
     chosen = (np.isnan(result.g) & args.failed | result.suspect & args.suspect) & ~result.withdrawn
-    chosen[[evaluation(result, name) for name in args.ids]] = True
+    chosen[evaluations(result, args.ids)] = True
     rows = np.flatnonzero(chosen).tolist()
     if rows:
         optimizer.withdraw(rows)

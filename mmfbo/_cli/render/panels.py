@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from mmfbo._base.arrays import Indices
 from mmfbo._cli.config import Config
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
 
+MOST_CHECKED = 500  # A model's cost is cubic in its evaluations, and a plot shows no more of them.
 Panel = Callable[..., Any]  # draws on its keyword `ax`
 
 
@@ -42,17 +47,31 @@ def curve_panels(config: Config | None, result: Result, name: str) -> list[Panel
     return [whole, partial(curve, difference=True, marked=False)]
 
 
-def model_check(config: Config | None, optimizer: Optimizer, name: str) -> list[Panel]:
-    """Return the leave-one-out plot of one curve, if there are evaluations enough for it."""
+def model_checks(config: Config | None, optimizer: Optimizer) -> dict[str, list[Panel]]:
+    """Return each curve's leave-one-out plot, if there are evaluations enough for it."""
     from mmfbo import plot
 
     campaign = ledger_of(optimizer).campaign
-    if len(campaign.history.rows) < 3:
-        return []
-    # The model is of the curve before its transform.
-    unit = None if campaign.target.curves[name].transform else curve_unit(config, name)
-    points = campaign.target.segments[name]
-    return [partial(plot.leave_one_out, optimizer.surrogate, points=points, unit=unit)]
+    target, rows, label = campaign.target, campaign.history.rows, None
+    if len(rows) > MOST_CHECKED:
+        optimizer = _keeping(optimizer, rows[len(rows) * np.arange(MOST_CHECKED) // MOST_CHECKED])
+        label = f"predicted within a sample of {MOST_CHECKED} evaluations"
+
+    def check(name: str) -> Panel:
+        # The model is of the curve before its transform.
+        unit = None if target.curves[name].transform else curve_unit(config, name)
+        model, points = optimizer.surrogate, target.segments[name]
+        return partial(plot.leave_one_out, model, points=points, ylabel=label, unit=unit)
+
+    return {name: [check(name)] if len(rows) >= 3 else [] for name in target.segments}
+
+
+def _keeping(optimizer: Optimizer, rows: Indices) -> Optimizer:
+    """Return a copy in which only these evaluations stand."""
+    others, sample = ~optimizer.result().withdrawn, copy.deepcopy(optimizer)
+    others[rows] = False
+    sample.withdraw(others)
+    return sample
 
 
 def _text(words: str | None) -> str | None:

@@ -12,7 +12,7 @@ from mmfbo._base.version import __version__
 from mmfbo._cli.config import Config, stated_spread
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, table, tag
-from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_check
+from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_checks
 from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._result import Result
@@ -35,7 +35,7 @@ def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
         progress = ("The score of each evaluation", partial(plot.convergence, result))
         body.append(section("Progress", plots([progress])))
     if answered:
-        body += [_sensitivities(config, result), _model_check(config, optimizer, result)]
+        body += [_sensitivities(config, result), _model_check(config, optimizer)]
     body += [_evaluations(config, optimizer, result), tag("p", written, class_="aside")]
     return page(f"{title}: mmfbo report", *body)
 
@@ -120,14 +120,14 @@ def _sensitivities(config: Config | None, result: Result) -> Html:
     return section("Sensitivities", *parts, plots(panels))
 
 
-def _model_check(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
+def _model_check(config: Config | None, optimizer: Optimizer) -> Html:
     panels = [
         (f"Predicted against observed values of {name}", panel)
-        for name in result.segments
-        for panel in model_check(config, optimizer, name)
+        for name, check in model_checks(config, optimizer).items()
+        for panel in check
     ]
     words = (
-        "Each evaluation is predicted from all the others. A good model keeps to the diagonal, and "
+        "Each evaluation is predicted from the others. A good model keeps to the diagonal, and "
         "about 95% of its points lie within two standard deviations."
     )
     if not panels:
