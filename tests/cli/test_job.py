@@ -8,10 +8,12 @@ import sys
 
 import numpy as np
 import pytest
-from cli_support import campaign, edit, stored, succeed
+from cli_support import campaign, edit, refuse, stored, succeed
 from process_support import HANG, is_released, posix, wait_for
 
+from mmfbo import Real
 from mmfbo._cli import main
+from mmfbo._running.process.templates import Recipe
 
 # Stops `mmfbo run`, the supervisor's parent, so that it cannot record this run.
 OUTLIVE = """
@@ -125,3 +127,36 @@ def test_a_template_keeps_its_encoding_and_byte_order(tmp_path, capsys):
     for encoding, mark in marks.items():
         (filled,) = tmp_path.glob(f"fit.runs/*/{names[encoding]}")
         assert filled.read_bytes() == mark + text.encode(encoding)
+
+
+@posix
+@pytest.mark.parametrize("name", ["{{a}}", "{{ a }} {{run}}", "{{here}}", "{{unknown}}", "[{{]*"])
+@pytest.mark.parametrize("program", ["model", "./model", "{{here}}/model", "on-path", "{{b}}.sh"])
+def test_braces_in_a_path_are_no_placeholder(tmp_path, monkeypatch, name, program):
+    here, run = tmp_path / name, tmp_path / name / "run"
+    for folder in (run, here / "bin", here / "{{b}}"):
+        folder.mkdir(parents=True)
+    for file in ("model", "bin/on-path", "{{b}}/data", "out{{a}}"):
+        (here / file).touch(0o755)
+    (here / "{{b}}.sh").write_text("{{here}} {{run}} {{b}}")
+    monkeypatch.setenv("PATH", str(here / "bin"))
+    words = [program, "{{b}}/data", str(here / "model"), "-I{{here}}", "{{run}}/log", "out{{a}}"]
+    parameters = {"a": Real(0, 1), "b": Real(0, 1)}
+    recipe = Recipe(words, [here / "{{b}}.sh"], parameters=parameters, here=here, files=[])
+    first, *rest = recipe.prepare(np.array([0.25, 0.5]), run)
+    programs = {"on-path": here / "bin/on-path", "{{b}}.sh": run / "{{b}}.sh"}
+    assert first == str(programs.get(program, here / "model"))
+    assert rest == [f"{here}/{{{{b}}}}/data", f"{here}/model", f"-I{here}", f"{run}/log", "out0.25"]
+    assert (run / "{{b}}.sh").read_text() == f"{here} {run} 0.5"
+
+
+def test_a_campaign_runs_in_a_folder_that_is_named_like_a_placeholder(tmp_path, capsys):
+    (tmp_path / "{{a}}").mkdir()
+    path = campaign(tmp_path / "{{a}}", top="budget = 2")
+    succeed(capsys, "run", path)
+    assert stored(path).result().notes == (None, None)
+    edit(path, sys.executable, "{{here}}/absent")
+    assert "cannot start the simulator" in refuse(capsys, "run", path)
+    edit(path, "{{here}}/absent", sys.executable)
+    edit(path, "'{{a}}'", "'0.5'")
+    assert "never gets the parameter a" in refuse(capsys, "run", path)

@@ -50,7 +50,10 @@ class Recipe:
             raise ValueError("each template needs a file name of its own, unlike any output's")
         self.outputs = [STDOUT, *outputs]
         self.environment = _environment()
-        self._command = [self._anchor(word, outputs) for word in command]
+        anchored = [self._anchor(word, outputs) for word in command]
+        self._command = [path or word for path, word in zip(anchored, command, strict=True)]
+        # The places of the words that are paths. Braces in those belong to a file's name.
+        self._paths = {place for place, path in enumerate(anchored) if path}
         self._check_program(command[0])
         self._check_placeholders()
 
@@ -61,7 +64,10 @@ class Recipe:
             (folder / name).write_bytes(_fill(text, values).encode(encoding, _errors(encoding)))
             if os.access(self._templates[name], os.X_OK):
                 (folder / name).chmod((folder / name).stat().st_mode | 0o100)
-        command = [_fill(word, values) for word in self._command]
+        command = [
+            word if place in self._paths else _fill(word, values)
+            for place, word in enumerate(self._command)
+        ]
         if command[0] in self._templates:
             command[0] = str(folder.absolute() / command[0])
         return command
@@ -77,18 +83,27 @@ class Recipe:
             values[name] = int(value) if _is_whole(kind) else float(value)
         return values
 
-    def _anchor(self, word: str, outputs: set[str]) -> str:
-        """Make a word that names one of the campaign's files mean the same in a run's folder."""
+    def _anchor(self, word: str, outputs: set[str]) -> str | None:
+        """If a word names one of the campaign's files, return its name for a run's folder."""
         for name, path in self._templates.items():
             if os.path.normpath(word) == name or self._here / word == path.absolute():
                 return name
-        if os.path.normpath(word) not in outputs and is_file(self._here / word):
+        # A file such as out{{width}}.csv is left over from a trial of the command by hand.
+        filled = any(
+            _parse(inside, self._parameters)[0] in self._parameters
+            for inside in _PLACEHOLDER.findall(os.path.basename(word))
+        )
+        if not filled and os.path.normpath(word) not in outputs and is_file(self._here / word):
             return str(self._here / word)
-        return word
+        return None
 
     def _check_program(self, given: str) -> None:
-        program = self._command[0].replace("{{here}}", str(self._here))
-        if program in self._templates or "{{" in program:
+        program = self._command[0]
+        if 0 not in self._paths:
+            if "{{" in _fill(program, {"here": ""}):
+                return
+            program = _fill(program, {"here": self._here})
+        if program in self._templates:
             return
         if os.path.isabs(program) and is_file(Path(program)):
             if shutil.which(program):
@@ -99,6 +114,7 @@ class Recipe:
             advice = "it is not executable; use chmod +x, or put its interpreter first"
         elif not os.path.dirname(program) and (found := _on_path(program)):
             self._command[0] = found
+            self._paths.add(0)
             return
         elif " " in given:
             advice = "there is no such program; give each argument as its own item of the list"
@@ -108,7 +124,8 @@ class Recipe:
 
     def _check_placeholders(self) -> None:
         values = self._values([kind.low for kind in self._parameters.values()], self._here)
-        texts = [("simulator.command", word) for word in self._command]
+        words = (word for place, word in enumerate(self._command) if place not in self._paths)
+        texts = [("simulator.command", word) for word in words]
         texts += [(name, text) for name, (text, _) in self._texts.items()]
         used = set()
         for place, text in texts:
