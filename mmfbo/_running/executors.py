@@ -65,11 +65,21 @@ def worker_count(executor: Any) -> int:
     elif "parsl" in libraries:
         count = _parsl_workers(executor)
     elif "executorlib" in libraries:
-        count = executor.max_workers or (executor.info or {}).get("max_cores")
+        count = _executorlib_workers(executor.info or {})
+    elif _is_lazy(executor):
+        count = 1
     else:
         names = ("_max_workers", "max_workers", "num_workers")
         count = next(filter(None, (getattr(executor, name, None) for name in names)), None)
     return count if isinstance(count, int) and count > 0 else cores()
+
+
+def _executorlib_workers(settings: dict[str, Any]) -> int | None:
+    counts = [settings.get("max_workers")]
+    if settings.get("max_cores"):
+        each = (settings.get("cores") or 1) * (settings.get("threads_per_core") or 1)
+        counts.append(max(settings["max_cores"] // each, 1))
+    return min(filter(None, counts), default=None)
 
 
 def _parsl_workers(pool: Any) -> int | None:
@@ -88,6 +98,26 @@ def _parsl_workers(pool: Any) -> int | None:
     except (AttributeError, TypeError):
         return None
     return count
+
+
+def _is_lazy(executor: Any) -> bool:
+    """Return whether this is submitit's DebugExecutor, or an AutoExecutor that holds one."""
+    kinds = type(getattr(executor, "_executor", executor)).__mro__
+    return any(kind.__module__ == "submitit.local.debug" for kind in kinds)
+
+
+def submit(executor: Any, function: Callable[[Any], Any], x: Any) -> Any:
+    """Start an evaluation, and return its future."""
+    future = executor.submit(function, x)
+    if not _is_lazy(executor):
+        return future
+    # Such a job runs when it is looked at, and after an error it runs again at every look.
+    ended: futures.Future[Any] = futures.Future()
+    try:
+        ended.set_result(future.result())
+    except Exception as error:
+        ended.set_exception(error)
+    return ended
 
 
 def error_of(future: Any) -> BaseException | None:
@@ -121,6 +151,8 @@ def pool_maker(executor: Any) -> Callable[[], Any] | None:
                 *settings,
                 max_tasks_per_child=pool._max_tasks_per_child,
             )
+        if "executorlib" in _libraries(executor):
+            return _block_maker(pool._task_scheduler)
         # loky's own class, or its reusable subclass; joblib carries a copy of both.
         for kind in type(executor).__mro__[:2]:
             if kind.__module__.endswith("loky.process_executor"):
@@ -136,3 +168,13 @@ def pool_maker(executor: Any) -> Callable[[], Any] | None:
                     env=pool._env,
                 )
     return None
+
+
+def _block_maker(scheduler: Any) -> Callable[[], Any] | None:
+    """Return a maker of executorlib's lasting workers, or None if each task gets a new one."""
+    scheduler = scheduler._process_kwargs.get("executor", scheduler)
+    if type(scheduler).__name__ != "BlockAllocationTaskScheduler":
+        return None
+    settings = scheduler._process_kwargs
+    own = {name: settings[name] for name in ("spawner", "restart_limit") if name in settings}
+    return lambda: type(scheduler)(scheduler.max_workers, dict(settings), **own)

@@ -8,9 +8,12 @@ import uuid
 from collections.abc import Callable
 from typing import Any
 
-# What executors raise when a worker dies: the standard library and loky, Dask, and Parsl.
-POOL_BROKEN, GAVE_UP, WORKER_LOST = "BrokenExecutor", "KilledWorker", "WorkerLost"
-DEATHS = frozenset({POOL_BROKEN, GAVE_UP, WORKER_LOST})
+# What executors raise when a worker dies.
+POOL_BROKEN = "BrokenExecutor"  # the standard library and loky
+GAVE_UP = "KilledWorker"  # Dask
+WORKER_LOST = "WorkerLost"  # Parsl
+SOCKET_LOST = "ExecutorlibSocketError"
+DEATHS = frozenset({POOL_BROKEN, GAVE_UP, WORKER_LOST, SOCKET_LOST})
 
 Report = tuple[Any, str | None, BaseException | None]
 """A curve, the note of a failure, and an error that ends the run."""

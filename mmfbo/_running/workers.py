@@ -13,7 +13,7 @@ from typing import Any
 from mmfbo._base.arrays import Array
 from mmfbo._running import executors
 from mmfbo._running.runner import Outcome, Runner
-from mmfbo._running.task import DEATHS, GAVE_UP, POOL_BROKEN, task
+from mmfbo._running.task import DEATHS, GAVE_UP, POOL_BROKEN, SOCKET_LOST, task
 
 # If this many designs kill their worker before any returns, the fault lies in the set-up.
 _MOST_DEATHS = 3
@@ -62,7 +62,7 @@ class Workers(Runner):
 
     def _submit(self, x: Array | None) -> Any:
         try:
-            future = self._executor.submit(self._task(), x)
+            future = executors.submit(self._executor, self._task(), x)
         except futures.BrokenExecutor as error:
             future = futures.Future()
             future.set_exception(error)
@@ -117,7 +117,8 @@ class Workers(Runner):
     def _take_error(self, x: Array, error: BaseException) -> None:
         """Sort an error that the task did not report itself, and that `catch` does not cover."""
         death = DEATHS.intersection(kind.__name__ for kind in type(error).__mro__)
-        if POOL_BROKEN in death:
+        # A pool of executorlib's hands a design on until it has killed the last worker.
+        if POOL_BROKEN in death or (SOCKET_LOST in death and self._new_pool is not None):
             self._broken = error
         # Dask gives up only after it has tried the design on several workers.
         if GAVE_UP in death or (death and x is self._on_trial):

@@ -4,11 +4,11 @@ import os
 import pickletools
 import sys
 import threading
-from concurrent.futures import Executor, Future
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
-from sine import f, minimize
+from sine import minimize
 from worker_support import assert_complete, calls, killer
 
 from mmfbo._running.executors import check_executor, worker_count
@@ -133,6 +133,20 @@ def test_submitit(tmp_path):
     assert_an_early_end_keeps_what_runs(submitit.LocalExecutor(tmp_path), tmp_path / "early")
 
 
+@pytest.mark.parametrize("automatic", [False, True])
+def test_submitits_debug_executor_runs_each_design_once(tmp_path, monkeypatch, automatic):
+    submitit, debugged = pytest.importorskip("submitit"), []
+    monkeypatch.setattr("pdb.post_mortem", lambda: debugged.append(sys.exception()))
+    monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
+    executor = submitit.DebugExecutor(tmp_path)
+    if automatic:
+        executor = submitit.AutoExecutor(tmp_path, cluster="debug")
+    assert worker_count(executor) == 1
+    assert_a_mended_fault_runs_again(executor, tmp_path)
+    assert (calls(tmp_path), list(map(str, debugged))) == (1 + 2 + 4, ["no licence"])
+    assert_an_early_end_keeps_what_runs(executor, tmp_path / "early")
+
+
 class BareJob:
     """As submitit's: it takes no callback, cannot say if it was cancelled, and cancel kills it."""
 
@@ -167,18 +181,43 @@ def test_an_executor_that_returns_no_future_is_refused_by_name():
         minimize(executor=executor)
 
 
-@pytest.mark.parametrize("settings", [{"max_workers": 5}, {"max_cores": 5}])
-def test_executorlibs_workers_all_get_a_design(settings):
-    # A stand-in with its two properties: the real one listens on every network interface.
-    class Allocation(Executor):
-        __module__ = "executorlib.executor.base"
-        max_workers, info, in_flight = settings.get("max_workers"), settings, 0
+@pytest.fixture
+def executorlib(monkeypatch):
+    """The library, listening on the loopback address where it would take every interface."""
+    library, zmq = pytest.importorskip("executorlib"), pytest.importorskip("zmq")
+    bind = zmq.Socket.bind_to_random_port
+    monkeypatch.setattr(
+        zmq.Socket, "bind_to_random_port", lambda socket, _: bind(socket, f"tcp://{LOOPBACK}")
+    )
+    return library
 
-        def submit(self, function, *args):
-            Allocation.in_flight += 1
-            future = Future()
-            future.set_result(function(*args))
-            return future
 
-    minimize(f, executor=Allocation(), callback=stop_at_once)
-    assert Allocation.in_flight == 5
+@pytest.mark.parametrize("lasting", [False, True])
+def test_a_design_that_kills_executorlibs_workers_is_a_failure(executorlib, tmp_path, lasting):
+    settings = {"max_workers": 1, "block_allocation": lasting, "hostname_localhost": True}
+    warns = pytest.warns(UserWarning, match="a worker died") if lasting else nullcontext()
+    with executorlib.SingleNodeExecutor(**settings) as executor, warns:
+        result = minimize(killer(tmp_path, {2, 3}), executor=executor, budget=3)
+    assert result.notes == (None, "the worker died (ExecutorlibSocketError)", None)
+    assert calls(tmp_path) == 4
+
+
+# None of these starts a process, or calls Slurm, until it is given a task.
+@pytest.mark.parametrize(
+    ("kind", "settings", "workers"),
+    [
+        ("SingleNodeExecutor", {"max_workers": 5}, 5),
+        ("SingleNodeExecutor", {"max_cores": 5}, 5),
+        ("SingleNodeExecutor", {"max_cores": 3, "max_workers": 5}, 3),
+        ("SingleNodeExecutor", {"max_cores": 12, "resource_dict": {"cores": 4}}, 3),
+        ("SlurmJobExecutor", {"max_cores": 8, "resource_dict": {"threads_per_core": 4}}, 2),
+        (
+            "SlurmJobExecutor",
+            {"max_cores": 30, "resource_dict": {"cores": 2, "threads_per_core": 4}},
+            3,
+        ),
+    ],
+)
+def test_executorlibs_cores_are_shared_among_its_tasks(executorlib, kind, settings, workers):
+    with getattr(executorlib, kind)(**settings) as executor:
+        assert worker_count(executor) == workers
