@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import copy
+import itertools
+import math
+import reprlib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Number
 from numbers import Real as RealNumber
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +18,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
 from mmfbo._campaign.campaign import SpaceExhausted
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._problem.parameters import Choice, Integer, Real
+from mmfbo._problem.parameters import Choice, Integer, Parameter, Real, levels_of
 from mmfbo._result import Result
 
 try:
@@ -25,6 +30,15 @@ except ImportError as error:
     ) from error
 
 __all__ = ["Generator"]
+
+
+class _Row(NamedTuple):
+    """One result as it came."""
+
+    design: list[Any]
+    curves: list[Any]
+    note: str | None
+    runtime: Any  # Xopt's, which tells two runs of one design apart
 
 
 class Generator(gest_api.Generator):
@@ -42,7 +56,7 @@ class Generator(gest_api.Generator):
         The output that holds the curve, if `target` is not a dict.
     **optimizer_options
         Those of `Optimizer`. `bounds` is a dict that restates some variables within their domains,
-        as a `Real` on a log scale, say.
+        as a `Real` on a log scale, say. A discrete one keeps to its declared values.
 
     Attributes
     ----------
@@ -52,6 +66,7 @@ class Generator(gest_api.Generator):
     """
 
     returns_id = False  # A result is matched to its suggestion by the variables' values.
+    _rows_a_curve = 1  # more, once Xopt has spread one
 
     def __init__(self, vocs: Any, target: Any, curve: str = "y", **optimizer_options: Any) -> None:
         self._named = isinstance(target, Mapping)
@@ -64,15 +79,26 @@ class Generator(gest_api.Generator):
         restated = optimizer_options.pop("bounds", {})
         if not isinstance(restated, Mapping) or not restated.keys() <= bounds.keys():
             raise ValueError(f"bounds must be a dict that restates some of {list(bounds)}")
-        for name, parameter in restated.items():
-            _require_within(name, parameter, bounds[name])
+        bounds |= {name: _restated(name, given, bounds[name]) for name, given in restated.items()}
         defaults = {name: variable.default_value for name, variable in vocs.variables.items()}
         if None not in defaults.values():
             optimizer_options.setdefault("x0", defaults)
-        self.optimizer = Optimizer(bounds | dict(restated), target, **optimizer_options)
+        self.optimizer = Optimizer(bounds, target, **optimizer_options)
         self._whole = {name for name, variable in vocs.variables.items() if _is_whole(variable)}
         # What a checkpoint holds as pending was lost with the run that asked for it.
         self._unfinished = list(self.optimizer.pending)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Generator:
+        """Return a copy, as Xopt makes one. Like an optimiser's, it writes to no checkpoint."""
+        if (path := ledger_of(self.optimizer).campaign.path) is not None:
+            warnings.warn(
+                f"a copy of the generator, such as Xopt works on, does not write to {path}; to "
+                "keep its evaluations, call X.generator.optimizer.save(path)",
+                stacklevel=2,
+            )
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def _validate_vocs(self, vocs: Any) -> None:
         if not isinstance(vocs, standard.VOCS):
@@ -144,15 +170,8 @@ class Generator(gest_api.Generator):
         if isinstance(results, Mapping):
             raise TypeError("results must be a list of dicts; wrap a lone result in a list")
         rows = [self._read(result, f"results[{i}]") for i, result in enumerate(results)]
-        size = ledger_of(self.optimizer).campaign.target.size // len(self._curves)
-        designs, curves, notes, start = [], [], [], 0
-        while start < len(rows):
-            design, values, note = rows[start]
-            spread = [row[1] for row in rows[start : start + size] if row[0] == design]
-            if len(spread) == size and all(isinstance(y, Number) for row in spread for y in row):
-                values = list(np.array(spread).T)
-                start += size - 1
-            start += 1
+        designs, curves, notes = [], [], []
+        for design, values, note, _ in self._gathered(rows):
             # A table fills the cell of a curve that is missing with one NaN.
             values = [None if isinstance(y, float) and np.isnan(y) else y for y in values]
             designs.append(design)
@@ -163,10 +182,52 @@ class Generator(gest_api.Generator):
         if designs:
             self.optimizer.tell(designs, curves, note=notes)
 
+    def _gathered(self, rows: list[_Row]) -> Iterator[_Row]:
+        """Yield each evaluation as one row, though Xopt has spread it over a row a point."""
+        size = ledger_of(self.optimizer).campaign.target.size // len(self._curves)
+
+        def run_of(row: _Row) -> tuple[list[Any], Any, bool]:
+            return row.design, row.runtime, all(isinstance(y, Number) for y in row.curves)
+
+        for (_, runtime, numbers), group in itertools.groupby(rows, run_of):
+            alike = list(group)
+            # Without a runtime, only the count can say where a repeat of a design begins.
+            length = len(alike) if runtime is not None else size
+            while numbers and len(alike) >= length > 1:
+                spread, alike, self._rows_a_curve = alike[:length], alike[length:], length
+                yield spread[0]._replace(curves=list(np.array([row.curves for row in spread]).T))
+            yield from alike
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """Do as `suggest`, by the name that ``AsynchronousXopt`` calls."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """Do as `ingest` for a table or None, by the name that ``Xopt(data=...)`` calls."""
+        if new_data is not None:
+            self.ingest(new_data.to_dict(orient="records"))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # This is all that Xopt's remove_data and reset_data say to a generator.
+        if name == "data" and hasattr(value, "columns"):
+            warnings.warn(
+                "rows that are removed from Xopt's table still guide the search; take "
+                "evaluations back with X.generator.optimizer.withdraw",
+                stacklevel=3,
+            )
+        super().__setattr__(name, value)
+
     def finalize(self) -> None:
         """Cancel the suggestions that were never evaluated. Results may still be ingested."""
         if len(pending := self.optimizer.pending):
             self.optimizer.cancel(pending)
+        if self._rows_a_curve > 1:
+            warnings.warn(
+                f"Xopt spread each curve over {self._rows_a_curve} rows, and its stopping "
+                "conditions, such as max_evaluations, count rows; to have one row an evaluation, "
+                f"return a tuple, as in {{{self._curves[0]!r}: tuple(curve)}}",
+                stacklevel=2,
+            )
 
     def result(self) -> Result:
         """Return the best design so far, and every evaluation.
@@ -182,8 +243,7 @@ class Generator(gest_api.Generator):
         point = {name: round(value) if name in self._whole else value for name, value in values}
         return point | {name: constant.value for name, constant in self.vocs.constants.items()}
 
-    def _read(self, result: Mapping[str, Any], label: str) -> tuple[list[Any], Any, str | None]:
-        """Return one result's design, its curves, and its note."""
+    def _read(self, result: Mapping[str, Any], label: str) -> _Row:
         if not isinstance(result, Mapping):
             raise TypeError(f"{label} must be a dict, not {type(result).__name__}")
         failed = result.get("xopt_error") in (True,)
@@ -193,8 +253,11 @@ class Generator(gest_api.Generator):
         design = [result[name] for name in self.vocs.variables]
         if failed:
             note = str(result.get("xopt_error_str") or "") or None
-            return design, [None] * len(self._curves), note
-        return design, [result[name] for name in self._curves], None
+            return _Row(design, [None] * len(self._curves), note, None)
+        runtime = result.get("xopt_runtime")
+        timed = isinstance(runtime, float) and not math.isnan(runtime)
+        curves = [result[name] for name in self._curves]
+        return _Row(design, curves, None, runtime if timed else None)
 
 
 def _is_whole(variable: Any) -> bool:
@@ -203,7 +266,7 @@ def _is_whole(variable: Any) -> bool:
     return variable.dtype is not None and np.issubdtype(variable.dtype, np.integer)
 
 
-def _parameter(name: str, variable: Any) -> Real | Integer | Choice:
+def _parameter(name: str, variable: Any) -> Parameter:
     if isinstance(variable.dtype, tuple):
         raise ValueError(f"the variable {name!r} is an array; declare each element as a variable")
     if isinstance(variable, standard.DiscreteVariable):
@@ -222,10 +285,37 @@ def _parameter(name: str, variable: Any) -> Real | Integer | Choice:
     return Real(low, high)
 
 
-def _require_within(name: str, parameter: Any, declared: Real | Integer | Choice) -> None:
-    if not isinstance(parameter, Real | Integer | Choice):
+def _restated(name: str, given: Any, declared: Parameter) -> Parameter:
+    """Return a restated variable, which keeps to the values that the VOCS allows."""
+    if not isinstance(given, Parameter):
         raise TypeError(f"bounds[{name!r}] must be a Real, an Integer or a Choice")
-    if parameter.low < declared.low or parameter.high > declared.high:
+    if given.low < declared.low or given.high > declared.high:
         raise ValueError(
             f"bounds[{name!r}] reaches outside its domain, {declared.low} to {declared.high}"
         )
+    if isinstance(declared, Real):
+        return given
+    allowed = reprlib.repr(declared.values) if isinstance(declared, Choice) else "whole numbers"
+    refusal = f"the variable {name!r} takes only {allowed}, but bounds[{name!r}]"
+    if isinstance(given, Choice):
+        if strange := [value for value in given.values if not _allows(declared, value)]:
+            raise ValueError(f"{refusal} has {strange[0]}; leave that out, or add it to vocs")
+        return given
+    if isinstance(declared, Choice):
+        if values := [value for value in declared.values if _allows(given, value)]:
+            # An Integer that lists the same values stays one, as its checkpoint knows it.
+            same = (levels := levels_of(given)) is not None and levels.count == len(values)
+            return given if same else Choice(values, log=given.log)
+    elif levels_of(given) is not None:
+        if isinstance(given, Real) and (given.low % 1 or (given.step or 1) % 1):
+            raise ValueError(f"{refusal} steps between them; give it a whole low and step")
+        return given
+    elif (low := math.ceil(given.low)) <= (high := math.floor(given.high)):
+        return Integer(low, high, log=given.log)
+    raise ValueError(f"{refusal} holds none of them; widen it")
+
+
+def _allows(parameter: Parameter, value: float) -> bool:
+    if (levels := levels_of(parameter)) is None:
+        return parameter.low <= value <= parameter.high
+    return bool(levels.at(levels.rank(np.array([value])))[0] == value)

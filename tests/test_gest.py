@@ -61,6 +61,48 @@ def test_default_values_come_first_and_bounds_restate_a_variable():
         Generator(vocs, TARGET, bounds={"a": mmfbo.Real(0, 2)})
 
 
+WHOLE = standard.ContinuousVariable(domain=[1, 8], dtype=int)
+
+
+@pytest.mark.parametrize(
+    ("declared", "restated", "values"),
+    [
+        ({1, 2, 4, 8}, mmfbo.Real(1, 8, log=True), {1, 2, 4, 8}),
+        ({1, 2, 4, 8}, mmfbo.Integer(2, 7), {2, 4}),
+        ({1, 2, 4, 8}, mmfbo.Integer(1, 2), {1, 2}),
+        ({1, 2, 4, 8}, mmfbo.Choice([2, 8]), {2, 8}),
+        ({0.1, 0.25, 0.3, 1.0}, mmfbo.Real(0.1, 0.9, step=0.1), {0.1, 0.3}),
+        ({0.5, 1.0, 2.5, 3.0}, mmfbo.Integer(1, 3), {1, 3}),
+        (WHOLE, mmfbo.Real(1.5, 4.5, log=True), {2, 3, 4}),
+        (WHOLE, mmfbo.Real(2, 8, step=3), {2, 5, 8}),
+    ],
+)
+def test_a_restated_discrete_variable_keeps_to_its_values(declared, restated, values):
+    generator = Generator(make_vocs(variables={"b": declared}), TARGET, bounds={"b": restated})
+    points = generator.suggest(len(values))
+    assert {point["b"] for point in points} == values
+    assert generator.result().bounds["b"].log == restated.log
+    generator.ingest([point | {"y": t} for point in points])
+    assert not len(generator.optimizer.pending)
+    with pytest.raises(ValueError, match="has 0 left"):
+        generator.suggest(1)
+
+
+@pytest.mark.parametrize(
+    ("declared", "restated", "cause"),
+    [
+        ({1, 2, 4, 8}, mmfbo.Choice([2, 3]), "has 3.0"),
+        ({1, 2, 4, 8}, mmfbo.Real(5, 7), "none of them"),
+        (WHOLE, mmfbo.Choice([2, 2.5]), "has 2.5"),
+        (WHOLE, mmfbo.Real(1, 8, step=0.5), "steps between them"),
+        (WHOLE, mmfbo.Real(2.2, 2.8), "none of them"),
+    ],
+)
+def test_a_restatement_with_other_values_is_refused(declared, restated, cause):
+    with pytest.raises(ValueError, match=f"'b' takes only .*{cause}"):
+        Generator(make_vocs(variables={"b": declared}), TARGET, bounds={"b": restated})
+
+
 def test_named_curves_limits_and_failures():
     wanted = {"gain": mmfbo.Limit(upper=2), "phase": TARGET}
     generator = Generator(make_vocs(observables={"gain", "phase"}), wanted, grid=t)
@@ -84,6 +126,15 @@ def test_curves_that_xopt_spreads_over_rows_are_gathered():
     rows = [[point | {"y": y} for y in point["y"].tolist()] for point in (first, last)]
     generator.ingest([*rows[0], failed | {"y": np.nan}, *rows[1]])
     np.testing.assert_array_equal(generator.result().Y, [first["y"], np.nan * t, last["y"]])
+
+
+def test_a_spread_curve_of_twice_the_length_is_not_taken_for_two():
+    generator = Generator(make_vocs(), TARGET)
+    rows = [{"a": 0, "b": 0, "y": y} for y in np.tile(t, 2).tolist()]
+    with pytest.raises(ValueError, match="64"):
+        generator.ingest([row | {"xopt_runtime": 0.5} for row in rows])
+    generator.ingest([row | {"xopt_runtime": 0.5 + i // 32} for i, row in enumerate(rows)])
+    np.testing.assert_array_equal(generator.result().Y, [t, t])
 
 
 def test_a_faulty_result_leaves_all_of_them_out():
