@@ -131,7 +131,8 @@ def sensitivity(
     lines = [ax.plot(grid, changes[row], marker="." * (len(grid) < 20))[0] for row in rows]
     _axes.label_y(ax, ylabel, f"change in {name}", yunit)
     if lines:
-        labels = [f"{explanation.names[row]} + {steps[row]:.2g}" for row in rows]
-        for text in ax.legend(lines, labels, fontsize="small", ncols=1 + (len(rows) > 5)).texts:
-            text.set_parse_math(False)
+        # The names are set afterwards, since Matplotlib 3.9 drops an entry that starts with "_".
+        legend = ax.legend(lines, [""] * len(lines), fontsize="small", ncols=1 + (len(rows) > 5))
+        for text, row in zip(legend.texts, rows, strict=True):
+            text.set(text=f"{explanation.names[row]} + {steps[row]:.2g}", parse_math=False)
     return ax

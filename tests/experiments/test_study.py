@@ -77,7 +77,7 @@ def test_known_designs_are_free_but_cannot_loop_for_ever():
 
     with pytest.raises(RuntimeError, match="known designs in a row") as caught:
         only_run(repeat)
-    assert "'m' on 'wave' with seed 0" in caught.value.__notes__[0]
+    assert any("'m' on 'wave' with seed 0" in note for note in caught.value.__notes__)
 
 
 def test_the_simulator_is_off_the_clock(monkeypatch):

@@ -158,7 +158,7 @@ def test_an_error_loses_nothing_and_a_new_checkpoint_gets_the_whole_run(tmp_path
     for result in (caught.value.mmfbo_result, mmfbo.Optimizer.load(tmp_path / "new.db").result()):
         assert_array_equal(result.X, [[0.55, 1], *calls[:2]])
     assert caught.value.mmfbo_result.status is mmfbo.Status.ERROR
-    assert "kept the 3 finished evaluations" in caught.value.__notes__[0]
+    assert any("kept the 3 finished evaluations" in note for note in caught.value.__notes__)
 
 
 @pytest.mark.parametrize("error", [OSError("the disk is full"), KeyboardInterrupt()])

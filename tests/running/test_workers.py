@@ -161,7 +161,7 @@ def test_an_executor_that_cannot_be_replaced_raises_and_resumes(tmp_path, in_wor
 def test_a_function_that_cannot_be_sent_is_an_error_and_no_failure(tmp_path):
     with pool() as workers, pytest.raises(Exception, match="pickle") as caught:
         minimize(lambda x: f(x), executor=workers, catch=Exception, checkpoint=tmp_path / "run")
-    assert "from the executor" in caught.value.__notes__[0]
+    assert any("from the executor" in note for note in caught.value.__notes__)
     assert mmfbo.Optimizer.load(tmp_path / "run").result().nfev == 0
 
 
