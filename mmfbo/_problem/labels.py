@@ -1,11 +1,12 @@
 """Designs and curves that carry labels: dicts, and pandas' Series and DataFrame.
 
-pandas is never imported; its objects are known by their attributes. Whole-number labels are row
-numbers unless they are the grid's own points, and so say nothing of the order.
+pandas is never imported; its objects are known by their attributes. Whole-number labels that
+cannot be meant as places on the grid are row numbers, and so say nothing of the order.
 """
 
 from __future__ import annotations
 
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,8 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import real_array
 from mmfbo._problem.parameters import default_names
+
+_ROW_NUMBERS = re.compile(r"|0|index|idx|id|row|level_\d+|unnamed.*", re.IGNORECASE)
 
 
 def labels_of(value: Any) -> list[Any] | None:
@@ -56,24 +59,65 @@ def in_grid_order(series: Any, points: Array | list[Any] | None, name: str) -> A
     labels = labels_of(series)
     if labels is None or points is None or len(labels) != len(points):
         return series
-    given, wanted = np.asarray(labels), np.asarray(points)
-    numeric = given.dtype.kind in "fiu"
-    if numeric != (wanted.dtype.kind in "fiu") or given.ndim != 1:
-        return series
-    if numeric:
-        order = given.argsort(kind="stable")[wanted.argsort(kind="stable").argsort()]
-        # Labels that went through a file have about six digits.
-        if np.allclose(given[order], wanted, rtol=1e-5, atol=1e-9 * np.ptp(wanted)):
-            return series.iloc[order]
-        if given.dtype.kind != "f":
+    given, wanted = _as_numbers(labels), _as_numbers(points)
+    if wanted is None:
+        if given is not None and not set(labels) & set(points):
             return series
-    elif set(labels) == set(points) and len(set(labels)) == len(labels):
-        return series.loc[list(points)]
+        if set(labels) == set(points) and len(set(labels)) == len(labels):
+            place = {label: row for row, label in enumerate(labels)}
+            return series.iloc[[place[point] for point in points]]
+    else:
+        # One level of a MultiIndex may be the grid.
+        levels = zip(*labels, strict=True) if isinstance(labels[0], tuple) else [labels]
+        for level in map(_as_numbers, levels):
+            if level is not None and (order := _order_of(level, wanted)) is not None:
+                return series.iloc[order]
+        if not _says_where(series.index, given, wanted):
+            return series
     raise ValueError(
         f"{name} has the labels {reprlib.repr(labels)}, but the grid has "
-        f"{reprlib.repr(wanted.tolist())}; give (y.index, y) to have it interpolated, or "
-        "y.to_numpy() to have it taken in order"
+        f"{reprlib.repr(list(points) if wanted is None else wanted.tolist())}; give (y.index, y) "
+        "to have it interpolated, or y.to_numpy() to have it taken in order"
     )
+
+
+def _as_numbers(labels: Any) -> Array | None:
+    """Return labels that are numbers, or that spell them as a file's header does."""
+    try:
+        given = np.asarray(labels)
+        return given.astype(float) if given.ndim == 1 and given.dtype.kind in "fiuU" else None
+    except ValueError:
+        return None
+
+
+def _order_of(given: Array, wanted: Array) -> Any:
+    order = given.argsort(kind="stable")[wanted.argsort(kind="stable").argsort()]
+    # Labels that went through a file have about six digits, but must not slip by a point.
+    slack = 1e-5 * np.abs(wanted) + 1e-9 * np.ptp(wanted)
+    step = np.diff(np.unique(wanted)).min(initial=np.inf)
+    close = np.abs(given[order] - wanted) <= np.minimum(slack, 0.6 * step)
+    return order if close.all() else None
+
+
+def _says_where(index: Any, given: Array | None, grid: Array) -> bool:
+    """Return whether labels that are not the grid's points are places all the same."""
+    if given is None:
+        # Names are taken in order, but a MultiIndex out of its own order has been shuffled.
+        return index.nlevels > 1 and not index.is_monotonic_increasing
+    if index.dtype.kind not in "iu":
+        return bool(index.dtype.kind == "f" or (given % 1).any() or _overlaps(given, grid))
+    if (np.sort(given) == np.arange(len(given))).all():
+        return False
+    # The rows that a filter leaves have no name, and their numbers seldom lie along the grid.
+    named = not _ROW_NUMBERS.fullmatch(str(index.name or ""))
+    return named or _overlaps(given, grid)
+
+
+def _overlaps(given: Array, grid: Array) -> bool:
+    shared = min(given.max(), grid.max()) - max(given.min(), grid.min())
+    if (grid % 1).any():
+        return bool(shared > 0.5 * max(np.ptp(given), np.ptp(grid)))
+    return bool(shared >= 0)
 
 
 def rows_like(Y: Any, X: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -99,8 +100,9 @@ class Wanted:
             raise TypeError(f"target{label} must be a number, an array or limits, not None")
         if self.grid_given:
             target = in_grid_order(target, self.grid, f"target{label}")
-        if not self.grid_given or ((labels := labels_of(target)) and isinstance(labels[0], str)):
-            self.labels = labels_of(target)
+        labels = labels_of(target)
+        if not self.grid_given or (labels and not isinstance(labels[0], numbers.Real)):
+            self.labels = labels
         values = number_array(target, f"target{label}")
         if values.ndim > 1 or values.size == 0:
             raise ValueError(
