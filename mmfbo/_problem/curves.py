@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.checks import real_array, require_finite
+from mmfbo._problem.grid import require_one_sweep
 
 # What a simulator gives: float64, or complex128.
 Response = NDArray[Any]
@@ -85,13 +86,8 @@ def read_pair(pair: Any, name: str) -> tuple[Array, Response]:
             "one value a point, and several curves as a dict of such pairs"
         )
     require_finite(t, f"the grid t of {name}")
+    require_one_sweep(t, f"the grid t of {name}")
     order = -1 if len(t) and t[-1] < t[0] else 1
-    if (back := order * np.diff(t) < 0).any():
-        at = int(back.argmax())
-        raise ValueError(
-            f"the grid t of {name} turns back, from {t[at]:.10g} to {t[at + 1]:.10g} at index "
-            f"{at + 1}; give one sweep, or sort it"
-        )
     return t[::order].copy(), y[::order].copy()
 
 
@@ -110,6 +106,11 @@ def resample(t: Array, y: Response, grid: Array, name: str) -> Response:
             f"{grid[0]:.10g} to {grid[-1]:.10g}; check that both have the same unit, or give None "
             "for a run that failed"
         )
+    if _dwarfs(t, grid):
+        raise ValueError(
+            f"{name} covers {ends[0]:.10g} to {ends[1]:.10g}, with hardly a point where the grid "
+            f"runs, from {grid[0]:.10g} to {grid[-1]:.10g}; check that both have the same unit"
+        )
     with np.errstate(all="ignore"):
         values = np.interp(grid, t, y.real)
         if np.iscomplexobj(y):
@@ -117,6 +118,16 @@ def resample(t: Array, y: Response, grid: Array, name: str) -> Response:
             values.imag = np.interp(grid, t, y.imag)
     values[~covered] = np.nan
     return values
+
+
+def _dwarfs(t: Array, grid: Array) -> bool:
+    """Return whether the grid lies within a run's first long steps from 0, as GHz does among Hz."""
+    reach, sizes = np.abs(grid).max(), np.abs(t)
+    if not sizes.max() > 100 * reach or np.count_nonzero(sizes < reach) > 3:
+        return False
+    # A log sweep may have few points there too, but its steps are in proportion.
+    step = sizes[sizes >= reach].min() - sizes[sizes < reach].max(initial=0.0)
+    return bool(step > reach / 4 and sizes.min() < reach / 100 and not np.isin(grid, t).all())
 
 
 def lift_dips(t: Array, y: Response, grid: Array, values: Response, where: Mask) -> None:

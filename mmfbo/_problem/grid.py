@@ -27,14 +27,26 @@ def read_grid(grid: Any, label: str) -> Array:
         raise ValueError(f"{name} must be a 1-D array of points, not of shape {points.shape}")
     require_within_limit(len(points), name)
     require_finite(points, name)
-    onward = points[1:] > points[:-1] if points[-1] > points[0] else points[1:] < points[:-1]
-    if not onward.all():
-        index = int(onward.argmin()) + 1
+    require_one_sweep(points, name)
+    if (repeated := points[1:] == points[:-1]).any():
+        index = int(repeated.argmax()) + 1
         raise ValueError(
             f"{name} must strictly ascend or descend, but has {points[index]} after "
-            f"{points[index - 1]} at index {index}; sort it and drop repeated points"
+            f"{points[index - 1]} at index {index}; drop repeated points"
         )
     return points
+
+
+def require_one_sweep(points: Array, name: str) -> None:
+    """Refuse points that turn back, and say where they first do."""
+    rises, falls = points[1:] > points[:-1], points[1:] < points[:-1]
+    if rises.any() and falls.any():
+        at = max(int(rises.argmax()), int(falls.argmax()))
+        raise ValueError(
+            f"{name} must strictly ascend or descend, but turns back, from {points[at]:.10g} to "
+            f"{points[at + 1]:.10g} at index {at + 1}; give a sweep there and back as two curves, "
+            "in a dict by name, or else sort it"
+        )
 
 
 def unit_interval(grid: Array) -> Array:
