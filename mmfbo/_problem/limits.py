@@ -161,19 +161,19 @@ def points_implied(limits: tuple[Limit, ...]) -> int | None:
 
 
 class Placed:
-    """A limit on one curve's grid. `band` holds it at the grid's points."""
+    """A limit on one curve's grid. `band` holds it at the grid's points, between its `ends`."""
 
     def __init__(self, limit: Limit, grid: Array) -> None:
         self.limit, self._grid = limit, grid
-        self._ends = limit.over or (float(grid[0]), float(grid[-1]))
+        self.ends = limit.over or (float(grid[0]), float(grid[-1]))
         # A grid point computed as 0.30000000000000004 lies in a range that ends at 0.3.
         least_step = np.abs(np.diff(grid)).min() if len(grid) > 1 else 0.0
-        low, high = sorted(self._ends)
+        low, high = sorted(self.ends)
         self._range = (
             low - 1e-6 * least_step - 1e-13 * abs(low),
             high + 1e-6 * least_step + 1e-13 * abs(high),
         )
-        inside = (grid >= self._range[0]) & (grid <= self._range[1])
+        self.inside = inside = (grid >= self._range[0]) & (grid <= self._range[1])
         if not inside.any():
             outside = high < grid.min() or low > grid.max()
             raise ValueError(
@@ -211,7 +211,7 @@ class Placed:
         if len(given) == 2 and (len(inside) != 2 or self.limit.over is not None):
             if given[0] == given[1]:
                 return given[0]
-            if not np.isfinite([*given, *self._ends]).all() or self._ends[0] == self._ends[1]:
+            if not np.isfinite([*given, *self.ends]).all() or self.ends[0] == self.ends[1]:
                 raise ValueError(
                     f"the {name} of {self.limit} is a straight line, so both it and over need two "
                     "finite ends that lie apart"
@@ -246,7 +246,7 @@ class Placed:
 
     def _sampled(self, field: float | tuple[Any, ...] | Array, points: Array) -> Array:
         if isinstance(field, tuple):
-            share = np.clip((points - self._ends[0]) / (self._ends[1] - self._ends[0]), 0.0, 1.0)
+            share = np.clip((points - self.ends[0]) / (self.ends[1] - self.ends[0]), 0.0, 1.0)
             return (1 - share) * field[0] + share * field[1]
         if not isinstance(field, np.ndarray):
             return np.full(len(points), field)

@@ -26,6 +26,7 @@ from mmfbo._problem.curves import (
 from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
 from mmfbo._problem.loss import Loss, Scaling, Terms
+from mmfbo._problem.thinning import thinned
 from mmfbo._problem.wanted import Wanted, limits_in
 
 UNNAMED = "curve"
@@ -246,7 +247,7 @@ class Target:
                     lift_dips(*run, wanted.grid, parts[-1], np.isfinite(wanted.lower))
                 more = len(run[0]) <= _MOST_SPARE and not np.array_equal(run[0], wanted.grid)
                 if wanted.limits or more:
-                    own[key] = run
+                    own[key] = thinned(wanted, *run, curves=len(entries))
                 if not wanted.limits and (wanted.may_be_complex or run[1].dtype.kind != "c"):
                     excursions.warn_if_unchecked(wanted, *run, parts[-1])
             else:

@@ -1,0 +1,50 @@
+"""Keeping less of a run whose own grid is so long that a whole campaign of them would not fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmfbo._base.arrays import Array, Indices
+from mmfbo._base.checks import MAX_EVALUATIONS
+from mmfbo._base.machine import memory_limit
+from mmfbo._problem import excursions
+from mmfbo._problem.curves import Response
+from mmfbo._problem.wanted import Wanted
+
+_BINS = 512
+_LEAST_THINNED = 8 * _BINS  # Thinning a shorter run would save little.
+_SHARE = 0.25  # of the memory, for the runs' own points. The rest is the model's and the user's.
+
+
+def thinned(wanted: Wanted, t: Array, y: Response, *, curves: int) -> tuple[Array, Response]:
+    """Return a run, or the part of it that gives the same verdict and the same residual.
+
+    For limits that are stated later, the extremes in each of some even bins are kept too.
+    """
+    needed = MAX_EVALUATIONS * curves * (t.nbytes + y.nbytes)
+    if len(t) <= _LEAST_THINNED or needed <= _SHARE * memory_limit():
+        return t, y
+    bins, missing = np.arange(len(t)) * _BINS // len(t), np.isnan(y)
+    shapes = [np.abs(y)] if np.iscomplexobj(y) else [np.abs(y), y]
+    kept = [_largest(bins, sign * values) for values in shapes for sign in (1, -1)]
+    # The points about the ends of the run, of each limit and of each gap
+    ends = [end for placed in wanted.placed for end in placed.ends]
+    edges = np.concatenate([[0, len(t)], t.searchsorted(ends), np.flatnonzero(np.diff(missing))])
+    kept.append((edges[:, None] + np.arange(-2, 3)).ravel())
+    order = 1.0 if wanted.grid[-1] >= wanted.grid[0] else -1.0
+    for samples in excursions.judge(wanted, t, y, own_grid=False):
+        interval = (order * wanted.grid).searchsorted(order * samples.at)
+        worst = samples.at[_largest(interval + samples.nearest, samples.deviation)]
+        # A repeated t is a jump, of which either value may be the worst.
+        kept += [t.searchsorted(worst), t.searchsorted(worst, "right") - 1]
+    rows = np.unique(np.clip(np.concatenate(kept), 0, len(t) - 1))
+    return t[rows], y[rows]
+
+
+def _largest(groups: Indices, values: Array) -> Indices:
+    """Return where each unbroken run of equal `groups` first has its largest value."""
+    starts = np.flatnonzero(np.diff(groups, prepend=groups[0] - 1))
+    values = np.where(np.isnan(values), -np.inf, values)
+    tops = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=len(groups)))
+    places = np.flatnonzero(values == tops)
+    return places[places.searchsorted(starts)]
