@@ -19,17 +19,22 @@ STORED_KEYS = ("_target_stated", "_space_stated", "_binding", "_checkpoint")
 class Origin:
     """A run's problem and checkpoint, and the answer's curve as it was told.
 
-    `space` is None for a result that holds no bounds, and `told` for one that has no answer.
+    `space` is None for a result that holds no bounds, and `told` for one that has no answer. `gap`
+    is the grid point that decides the margin, if the run did not give it.
     """
 
     def __init__(
-        self, target: Target, space: Space | None, checkpoint: str | None, told: Curve | None
-    ) -> None:
-        self.target, self.space, self.checkpoint, self._told = target, space, checkpoint, told
+        self, target: Target, space: Space | None, checkpoint: str | None, told: Curve | None,
+        gap: int | None = None,
+    ) -> None:  # fmt: skip
+        self.target, self.space, self.checkpoint = target, space, checkpoint
+        self._told, self._gap = told, gap
 
     @functools.cached_property
     def binding(self) -> Binding | None:
         """The point that decides the margin. Few results are asked for it, so it waits."""
+        if self._gap is not None:
+            return verdict.binding_at_gap(self.target, self._gap)
         return None if self._told is None else verdict.binding(self.target, self._told)
 
     def stored(self) -> dict[str, Any]:

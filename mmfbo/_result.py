@@ -18,7 +18,7 @@ from mmfbo._problem.limits import Limit
 from mmfbo._problem.loss import squared
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED, Target
-from mmfbo._problem.verdict import Binding
+from mmfbo._problem.verdict import UNSEEN, Binding, in_words
 from mmfbo._status import Status, released_status
 
 _LARGEST_COPY = 64 * 2**20
@@ -78,7 +78,7 @@ class Result:
     margins : ndarray, shape (nfev,)
         Every evaluation's margin, NaN where `g` is.
     met : bool
-        Whether the answer's curve is whole and meets every limit.
+        Whether the answer's curve meets every limit, on points that its run gave.
     suspect : ndarray of bool, shape (nfev,)
         The curves that look spoiled; kept, but not used.
     withdrawn : ndarray of bool, shape (nfev,)
@@ -224,7 +224,7 @@ class Result:
                 lines.append(("estimate", f"{self.estimate:.6g}"))
             if any(self.limits.values()):
                 lines.append(("margin", f"{self.margin:+.4g} tolerances; {self._verdict()}"))
-            lines.append(("worst", self._worst_point()))
+            lines.append(("worst", in_words(self.binding, named=len(self.segments) > 1)))
             width = max(map(len, self.names))
             for index, (name, value) in enumerate(zip(self.names, self.x, strict=True)):
                 lines.append(("" if index else "x", f"{name:<{width}} = {value:.10g}"))
@@ -233,17 +233,7 @@ class Result:
     def _verdict(self) -> str:
         if self.met:
             return "the specification is met"
-        why = ", as the curve ends early or has a wide gap" if self.margin >= 0 else ""
-        return f"the specification is not met{why}"
-
-    def _worst_point(self) -> str:
-        if (point := self.binding) is None:
-            return "unknown"
-        if point.limit is None:
-            text = f"{point.value - point.bound:+.4g} from the target"
-        else:
-            text = f"{point.value:.6g} against the {point.side} limit {point.bound:.6g}"
-        return f"{text} at {point.at:.6g}" + (f" of {point.curve}" * (len(self.segments) > 1))
+        return "the specification is not met" + f", as {UNSEEN}" * (self.margin >= 0)
 
 
 def origin_of(result: Result) -> Origin:
@@ -274,6 +264,7 @@ def summarize(
         Y[failed] = np.nan
     margin = 1 - float(scores[answer.row]) if answer else math.nan
     told = _copy(history.curve(answer.row)) if answer else None
+    gap = history.blamed_gap(answer.row) if answer else None
     return Result(
         x=history.X[answer.row].copy() if answer else np.full(space.size, np.nan),
         fun=float(g[answer.row]) if answer else math.nan,
@@ -294,11 +285,11 @@ def summarize(
         status=status if answer else Status.NO_ANSWER,
         margin=margin,
         margins=1 - scores,
-        met=answer is not None and margin >= 0 and not history.cut_short(answer.row),
+        met=answer is not None and margin >= 0 and history.is_whole(answer.row),
         suspect=_mask(history.suspect, len(g)),
         withdrawn=withdrawn,
         for_explain=for_explain,
-        _origin=Origin(target, space, campaign.path, told),
+        _origin=Origin(target, space, campaign.path, told, gap),
     )
 
 

@@ -20,20 +20,22 @@ class Fill(NamedTuple):
     """What is known of one curve's gaps, once they are filled."""
 
     reach: float  # a complete curve within this squared distance would change the fill
-    bound: float  # a cautious score
+    bound: float  # a cautious score of the gaps
+    point: int  # the one that has it
     wide: Indices  # the points in gaps too wide for that
 
 
 class Filling:
     """Keeps the gapped rows of the `tables` filled from the complete curves nearest to them.
 
-    `observed` has each such row's score over the points that exist. `cut_short` are those that end
-    early or have a wide gap under limits.
+    `observed` has each such row's score over the points that exist. `blamed` has the missing point
+    that decides a row's cautious score, if one does. The rows in `cut_short` yield to any other.
     """
 
     def __init__(self, target: Target, tables: native.Tables) -> None:
         self._target, self._tables = target, tables
         self.observed: dict[int, float] = {}
+        self.blamed: dict[int, int] = {}
         self.cut_short: set[int] = set()
         self._fills: dict[int, Fill] = {}
         self._cautious: Array | None = None
@@ -41,14 +43,8 @@ class Filling:
 
     def add(self, row: int, residual: Array) -> None:
         """Take note of a row that has gaps."""
-        target, axis = self._target, self._target.loss.axis
-        deviations = target.loss.deviations(residual)
-        missing = np.isnan(deviations)
-        self.observed[row] = float(deviations[~missing].max(initial=-math.inf))
-        # A limit cannot be said to hold over a band that was not seen.
-        limited = np.isnan(target.values[target.active])
-        if limited[gaps.wide(missing, axis)].any() or gaps.ends_early(missing, axis):
-            self.cut_short.add(row)
+        deviations = self._target.loss.deviations(residual)
+        self.observed[row] = float(np.fmax.reduce(deviations, initial=-math.inf))
 
     @property
     def is_current(self) -> bool:
@@ -71,11 +67,11 @@ class Filling:
                 continue
             distance = ((complete - u) ** 2).sum(axis=1)
             nearest, residual = distance.argsort(kind="stable")[:count], residual_of(row)
-            filled, bound = gaps.fill(residual, R[donors[nearest]], loss)
+            filled, bound, point = gaps.fill(residual, R[donors[nearest]], loss)
             tables.fill(row, filled)
             farthest = (1 + 1e-9) * distance[nearest[-1]] if len(nearest) == count else math.inf
             wide = gaps.wide(np.isnan(residual[: loss.points]), loss.axis)
-            self._fills[row] = Fill(farthest, bound, wide)
+            self._fills[row] = Fill(farthest, bound, point, wide)
         self._prefer_whole(rows)
         self._cautious, self._filled_at = None, (len(tables), tables.revision)
 
@@ -104,7 +100,7 @@ class Filling:
     def _cautious_scores(self, rows: Indices, gapped: Indices, U: Array, Y: Array) -> Array:
         """Return the gapped rows' scores, taking wide gaps from the nearest curve that has them."""
         fills, R = [self._fills[row] for row in rows[gapped].tolist()], self._tables.residuals()
-        scores = np.array([fill.bound for fill in fills])
+        scores, worst = np.array([fill.bound for fill in fills]), [fill.point for fill in fills]
         if wide := [k for k, fill in enumerate(fills) if len(fill.wide)]:
             present = ~np.isnan(Y)[np.ix_(rows, self._target.active)]
             somewhere = np.asarray(present.any(axis=0))
@@ -113,6 +109,13 @@ class Filling:
                 nearest = ((U - U[gapped[k]]) ** 2).sum(axis=1).argsort(kind="stable")
                 donors = rows[nearest[present[nearest][:, points].argmax(axis=0)]]
                 for donor in set(donors.tolist()):
-                    worst = self._target.loss.deviations(R[donor])[points[donors == donor]].max()
-                    scores[k] = max(scores[k], worst)
+                    lent = points[donors == donor]
+                    deviations = self._target.loss.deviations(R[donor])[lent]
+                    if deviations.max() > scores[k]:
+                        scores[k], worst[k] = deviations.max(), int(lent[deviations.argmax()])
+        self.blamed = {}
+        for k, row in enumerate(rows[gapped].tolist()):
+            if scores[k] >= self.observed[row]:
+                self.blamed[row] = worst[k]
+            scores[k] = max(scores[k], self.observed[row])
         return np.minimum(scores, 1e150)

@@ -8,10 +8,8 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._base.axis import Axis
+from mmfbo._problem.coverage import is_wide, stretches
 from mmfbo._problem.loss import IDENTITY, Loss
-
-# A gap is wide if it has more than two points and more than this share of its curve.
-_WIDE = 0.05
 
 
 def extent(residuals: Array) -> float:
@@ -19,8 +17,8 @@ def extent(residuals: Array) -> float:
     return float(np.fmax.reduce(np.abs(residuals), axis=None, initial=0.0))
 
 
-def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float]:
-    """Return the residual with its NaN filled, and a cautious bound on its score.
+def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float, int]:
+    """Return the residual with its NaN filled, and a cautious score of its gaps with its point.
 
     `donors` are (k, channels) complete residuals, nearest first; k may be 0. The fill is their
     affine combination that fits the points that exist, plus what is left, interpolated along the
@@ -51,21 +49,22 @@ def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float]:
         steps = np.abs(np.diff(leftover[known]))
         roughness = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         doubt[gaps] = misfit + np.interp(at, along, roughness)
-    bound = _worst_within(np.where(missing, guess, residual), doubt, loss)
+    bounds = _worst_within(np.where(missing, guess, residual), doubt, loss)
+    point = int(np.where(missing.reshape(-1, loss.points).any(axis=0), bounds, -np.inf).argmax())
     # A wild extrapolation must not become the largest curve that the model sees.
     cap = 2 * max(worst, extent(donors))
-    return np.where(missing, np.clip(guess, -cap, cap), residual), bound
+    return np.where(missing, np.clip(guess, -cap, cap), residual), float(bounds[point]), point
 
 
-def _worst_within(residual: Array, doubt: Array, loss: Loss) -> float:
-    """Return the worst score of the residuals within ±doubt of this one."""
+def _worst_within(residual: Array, doubt: Array, loss: Loss) -> Array:
+    """Return each point's worst deviation among the residuals within ±doubt of this one."""
     outward = np.copysign(doubt, residual)
     nearer = residual - outward
     if loss.terms is not None and loss.paired:
         # A magnitude is least at 0, and grows again beyond it.
         transformed = np.tile(loss.terms.transform != IDENTITY, 2)
         nearer[transformed & (doubt > np.abs(residual))] = 0.0
-    return max(loss.score(residual + outward)[0], loss.score(nearer)[0])
+    return np.maximum(loss.deviations(residual + outward), loss.deviations(nearer))
 
 
 def _affine_fit(residual: Array, donors: Array, present: Mask) -> Array:
@@ -85,28 +84,6 @@ def wide(missing: Mask, axis: Axis) -> Indices:
     """Return the points that lie in gaps too wide for interpolation to be trusted."""
     found = [np.empty(0, np.intp)]
     for start, stop in itertools.pairwise(axis.starts):
-        edges = np.flatnonzero(np.diff(missing[start:stop], prepend=False, append=False))
-        first, last = edges[::2], edges[1::2]
-        long = (last - first > max(2, _WIDE * (stop - start))) | (last - first == stop - start)
-        found += [start + np.arange(a, b) for a, b in zip(first[long], last[long], strict=True)]
+        gaps = stretches(missing[start:stop])
+        found += [start + np.arange(a, b) for a, b in gaps if is_wide(b - a, stop - start)]
     return np.concatenate(found)
-
-
-def ends_early(missing: Mask, axis: Axis) -> bool:
-    """Return whether one of the curves stops short, as a discharge does at its cut-off.
-
-    That is a wide gap at either end, or a gap at the far end that is longer than those within the
-    curve: a sensor that drops every other point has not stopped.
-    """
-    too_wide = wide(missing, axis)
-    if np.isin([*axis.starts[:-1], *axis.starts[1:] - 1], too_wide).any():
-        return True
-    for start, stop in itertools.pairwise(axis.starts):
-        known = np.flatnonzero(~missing[start:stop])
-        tail = stop - start - 1 - known[-1]
-        # A descending grid may hold a sweep that ran upwards.
-        if axis.position[stop - 1] < axis.position[start]:
-            tail = max(tail, known[0])
-        if tail > np.diff(known).max(initial=1) - 1:
-            return True
-    return False

@@ -11,6 +11,7 @@ from mmfbo._campaign.filling import Filling
 from mmfbo._campaign.rows import Rows
 from mmfbo._kernels import native
 from mmfbo._methods.evidence import Evidence, Request
+from mmfbo._problem.coverage import Coverage, coverage
 from mmfbo._problem.curves import Curve, Response, Sampled
 from mmfbo._problem.labels import rows_like
 from mmfbo._problem.loss import squared
@@ -28,7 +29,7 @@ class Marks(NamedTuple):
     for_explain: frozenset[int] = frozenset()  # made to judge an answer: they spend no budget
 
 
-class Told(NamedTuple):
+class Evaluation(NamedTuple):
     """One checked evaluation, and the request that it answers."""
 
     x: Array
@@ -131,8 +132,13 @@ class History:
         gapped = self._tables.enter(
             x, y, standing, self.answers[index], self.asked.get(index), carried
         )
-        if gapped and standing != WITHDRAWN:
-            self._filling.add(index, self._residual(index))
+        if standing != WITHDRAWN and (gapped or index in self._own_grids):
+            if gapped:
+                self._filling.add(index, self._residual(index))
+            if covered := coverage(self.target, self.curve(index)):
+                self._partial.add(index)
+            if covered is Coverage.CUT_SHORT:
+                self._filling.cut_short.add(index)
 
     def _residual(self, index: int) -> Array:
         return self.target.residual(self.curve(index))
@@ -141,6 +147,7 @@ class History:
         """Derive from the evaluations all that depends on more than one of them."""
         self._tables = native.Tables(self.space.packed, self.target.loss.packed)
         self._filling = Filling(self.target, self._tables)
+        self._partial: set[int] = set()
         X, Y = self.X, self.Y.view(np.float64)
         for index, standing in enumerate(self._standings):
             self._enter(index, X[index], Y[index], standing)
@@ -171,14 +178,28 @@ class History:
         own = self._own_grids.get(index)
         return self.Y[index] if own is None else Sampled(self.Y[index], own)
 
-    def told(self, index: int) -> Told:
+    def told(self, index: int) -> Evaluation:
         """Return what `append` was given for one evaluation."""
         note, asked, request = self.notes[index], self.asked.get(index), self.answers[index]
-        return Told(self.X[index], self.curve(index), note, asked, request)
+        return Evaluation(self.X[index], self.curve(index), note, asked, request)
 
-    def cut_short(self, index: int) -> bool:
-        """Return whether a curve ends early or has a wide gap under limits: it meets no goal."""
-        return index in self._filling.cut_short
+    def is_whole(self, index: int) -> bool:
+        """Return whether a run gave the points that it takes to meet a limit or a goal."""
+        return index not in self._partial
+
+    def blamed_gap(self, index: int) -> int | None:
+        """Return the missing grid point that decided a curve's last score, if one did."""
+        point = self._filling.blamed.get(index)
+        return None if point is None else int(self.target.active[point])
+
+    @property
+    def has_strays(self) -> bool:
+        """Whether a design may have another value of a fixed parameter."""
+        return len(self.space.fixed) > 0 and NOWHERE in self._standings
+
+    def standing(self) -> Array:
+        """Return the designs of the evaluations that have not been withdrawn."""
+        return np.delete(self.X, list(self.marks.withdrawn), axis=0)
 
     def ineligible(self) -> list[int]:
         """Return the evaluations whose designs lie outside the bounds or the constraints."""
@@ -186,7 +207,7 @@ class History:
 
     def evidence(self, requests: tuple[Request, ...] = (), next_id: int = UNASKED) -> Evidence:
         """Return the usable evaluations beside the pending `requests`."""
-        if self._filling.observed and not self._filling.is_current:
+        if (self._filling.observed or self._partial) and not self._filling.is_current:
             self._filling.update(self.space.to_unit(self.X[self.rows]), self._residual)
         return Evidence(self.space, self._tables, self._X.view(), requests, next_id)
 
@@ -200,7 +221,7 @@ class History:
 
     def signed_scores(self) -> tuple[Array, Mask]:
         """Return what `scores` does, but 1 - margin for g. It still ranks curves whose g is 0."""
-        evidence = self.evidence() if self._filling.observed else None
+        evidence = self.evidence() if self._filling.observed or self._partial else None
         scores, allowed = self._tables.scores(True), self._tables.eligible()
         if evidence is not None:
             self._filling.revise(scores, allowed, evidence.U, self.Y)
@@ -208,7 +229,7 @@ class History:
 
 
 def _retold(
-    space: Space, target: Target, marks: Marks, barred: frozenset[int], told: list[Told]
+    space: Space, target: Target, marks: Marks, barred: frozenset[int], told: list[Evaluation]
 ) -> History:
     history = History(space, target)
     history.marks, history.barred = marks, barred

@@ -11,6 +11,9 @@ from mmfbo._problem.curves import Curve, Sampled, on_grid
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.target import Target
 
+UNSEEN = "the curve ends early or has a gap where it counts"
+"""Why a curve with a positive margin may not be met."""
+
 
 class Binding(NamedTuple):
     """The point that decides the margin.
@@ -26,7 +29,8 @@ class Binding(NamedTuple):
     side : {"upper", "lower", "target"}
         Which side of a limit binds, or that a plain target does.
     bound, value : float or complex
-        That side or target there, and the curve, both after the transform.
+        That side or target there, and the curve, both after the transform. The value is NaN if
+        the run did not give this point, and a cautious guess at it decides the margin.
     limit : Limit or None
         The limit that binds; None for a plain target.
     """
@@ -71,3 +75,29 @@ def binding(target: Target, curve: Curve) -> Binding | None:
                 name, part.start + k, at, "target", wanted.values[k].item(), values[k].item(), None
             )
     return found
+
+
+def binding_at_gap(target: Target, index: int) -> Binding:
+    """Return what is asked of a grid point that a run did not give."""
+    name = next(name for name, part in target.segments.items() if index < part.stop)
+    wanted, k = target.curves[name], index - target.segments[name].start
+    at = wanted.grid[k].item()
+    if not wanted.limits:
+        return Binding(name, index, at, "target", wanted.values[k].item(), np.nan, None)
+    upper = bool(np.isfinite(wanted.upper[k]))
+    bound = (wanted.upper if upper else wanted.lower)[k].item()
+    limit = next(b.limit for b in wanted.bands if (b.upper if upper else b.lower)[k] == bound)
+    return Binding(name, index, at, "upper" if upper else "lower", bound, np.nan, limit)
+
+
+def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: str = "") -> str:
+    """Return the binding point in words, with its curve's name if `named`."""
+    if point is None:
+        return "unknown"
+    if np.isnan(point.value):
+        text = "no value"
+    elif point.limit is None:
+        text = f"{point.value - point.bound:+.4g} {unit} from the target"
+    else:
+        text = f"{point.value:.6g} {unit} against the {point.side} limit {point.bound:.6g} {unit}"
+    return " ".join(f"{text} at {point.at:.6g} {grid_unit}".split()) + f" of {point.curve}" * named

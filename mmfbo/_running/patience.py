@@ -39,11 +39,6 @@ def since_gain(campaign: Campaign, goal: float | None = None) -> int:
     return native.since_gain(loss.packed, scores, start, wanted, _noise(campaign))
 
 
-def has_limits(campaign: Campaign) -> bool:
-    """Return whether any curve is under limits, so that the margin says more than g."""
-    return campaign.target.loss.limited
-
-
 def _noise(campaign: Campaign) -> float:
     """Return the noise's standard deviation where the best curve is worst, or 0 without noise.
 

@@ -10,7 +10,6 @@ from collections.abc import Callable
 
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._problem.loss import squared
-from mmfbo._running.patience import has_limits
 from mmfbo._running.runner import Outcome
 
 
@@ -40,7 +39,7 @@ class Progress:
         history = campaign.history
         # g is 0 for every curve that is well inside one-sided limits.
         scores, allowed = history.signed_scores()
-        name, show = ("margin", _margin) if has_limits(campaign) else ("g", _g)
+        name, show = ("margin", _margin) if campaign.target.loss.limited else ("g", _g)
         failed = math.isnan(scores[-1])
         last = "failed" if failed else f"{name} {show(scores[-1])}"
         best = show(scores[history.rows[allowed]].min()) if allowed.any() else "none"

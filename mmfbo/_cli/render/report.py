@@ -15,6 +15,7 @@ from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, ta
 from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_checks
 from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._problem.verdict import UNSEEN
 from mmfbo._result import Result
 
 _MOST_COLUMNS = 12  # With more parameters than this, a design folds into one cell.
@@ -51,7 +52,7 @@ def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Htm
         met, what = result.met, "specification" if limited else "tolerance"
         words = f"The {what} is {'met' if met else 'not met'}"
         if not met and result.margin >= 0:
-            words += ", as the best curve ends early or has a wide gap."
+            words += f", as {UNSEEN}."
         else:
             words += f", with a margin of {result.margin:+.3g} tolerances."
     elif config and config.goal is not None:

@@ -13,6 +13,7 @@ from mmfbo._campaign.campaign import Campaign
 from mmfbo._cli.config import Config
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._problem.verdict import UNSEEN, in_words
 from mmfbo._result import Result
 from mmfbo._running.patience import default_patience, since_gain
 from mmfbo._status import Status
@@ -127,7 +128,7 @@ def scores(config: Config | None, result: Result, *, margin: bool = True) -> lis
     lines = [("worst point", _worst_point(config, result))]
     verdict = "met" if result.met else "not met"
     if not result.met and result.margin >= 0:
-        verdict += ", as the curve ends early or has a wide gap"
+        verdict += f", as {UNSEEN}"
     if margin and any(result.limits.values()):
         lines.append(("specification", f"{verdict}; margin {result.margin:+.3g} tolerances"))
     score = f"{result.fun:.6g}"
@@ -140,16 +141,10 @@ def scores(config: Config | None, result: Result, *, margin: bool = True) -> lis
 
 
 def _worst_point(config: Config | None, result: Result) -> str:
-    if (point := result.binding) is None:
-        return "unknown"
-    curve = config.curves[point.curve] if config else None
+    point = result.binding
+    curve = config.curves[point.curve] if config and point else None
     unit, grid_unit = (curve.unit, curve.grid_unit) if curve else ("", "")
-    if point.limit is None:
-        text = f"{point.value - point.bound:+.4g} {unit} from the target"
-    else:
-        text = f"{point.value:.6g} {unit} against the {point.side} limit {point.bound:.6g} {unit}"
-    text += f" at {point.at:.6g} {grid_unit}" + f" of {point.curve}" * (len(result.segments) > 1)
-    return " ".join(text.split())
+    return in_words(point, named=len(result.segments) > 1, unit=unit, grid_unit=grid_unit)
 
 
 def has_tolerance(config: Config | None) -> bool:
