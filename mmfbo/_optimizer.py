@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -128,7 +128,7 @@ class Optimizer:
             f" {len(campaign.history)} evaluations, {len(campaign.pending)} pending>"
         )
 
-    def ask(self, k: int | None = None) -> Array:
+    def ask(self, k: int | None = None, *, fixed: Mapping[str, float] | None = None) -> Array:
         """Return the next design to evaluate, or `k` to evaluate side by side.
 
         Each is feasible, differs from every earlier one, and is pending until it is told or
@@ -138,6 +138,9 @@ class Optimizer:
         ----------
         k : int, optional
             The number of designs. Fewer come back only if the space has no more.
+        fixed : dict, optional
+            Values by name for parameters that you cannot choose this time, such as the day's
+            humidity. The others are chosen for those values, from all the runs so far.
 
         Returns
         -------
@@ -146,9 +149,9 @@ class Optimizer:
         Raises
         ------
         SpaceExhausted
-            If every feasible design has been evaluated or is pending.
+            If every feasible design has been evaluated or is pending, or no other can be found.
         """
-        designs = self._ledger.ask(1 if k is None else whole_number(k, "k"))
+        designs = self._ledger.ask(1 if k is None else whole_number(k, "k"), fixed=fixed)
         return designs[0].copy() if k is None else np.array(designs)
 
     def tell(

@@ -30,6 +30,8 @@ class Status(enum.IntEnum):
         No evaluation qualifies as the answer, whether or not the run has stopped.
     UNKNOWN : 8
         The result was built by hand, with no status and a message of its own.
+    NONE_FOUND : 9
+        No further design that meets the constraints was found, though there may be some.
     """
 
     GOAL = 0
@@ -41,6 +43,7 @@ class Status(enum.IntEnum):
     ERROR = 6
     NO_ANSWER = 7
     UNKNOWN = 8
+    NONE_FOUND = 9
 
 
 # Results that were pickled without a status hold only a message. These are the words that those

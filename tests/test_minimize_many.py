@@ -56,7 +56,7 @@ def troubled(x):
     if x[0] < 0.2:
         y[5] = np.nan
     for k in range(len(y) if x[2] > 1.6 else 0):
-        y[k] += 0.05 * np.sin(1e7 * (k + 1) ** 2 * (x[0] + x[1] + x[2]))
+        y[k] += 0.05 * np.sin(1e17 * (k + 1) ** 2 * (x[0] + x[1] + x[2]))
     x[0] = -1.0
     return None if x[1] > 2.8 else y
 

@@ -12,10 +12,12 @@ import numpy as np
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign import designs as _designs
 from mmfbo._campaign.history import UNASKED, History
+from mmfbo._campaign.holding import Holding, key_of
 from mmfbo._campaign.matching import RECENT, match, notice_settings
 from mmfbo._methods.evidence import Request
 from mmfbo._methods.protocol import Answer
 from mmfbo._problem.curves import Curve
+from mmfbo._problem.slice import Slice
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 
@@ -25,6 +27,10 @@ if TYPE_CHECKING:
 
 class SpaceExhausted(RuntimeError):
     """Raised by `Optimizer.ask` when every feasible design has been evaluated or is pending."""
+
+
+class NoneFound(SpaceExhausted):
+    """No new feasible design was found, in a space that cannot be searched in full."""
 
 
 class Campaign:
@@ -48,9 +54,14 @@ class Campaign:
         # The requests that await a curve, oldest first, and the id that the next one gets.
         self.requests: tuple[Request, ...] = ()
         self.next_id = 0
-        # The user's first guesses, and those of them that were cancelled.
+        # The user's first guesses, and the cancelled designs, which no guess may repeat.
         self.guesses = np.empty((0, space.size)) if guesses is None else guesses
         self.declined: tuple[Array, ...] = ()
+        # The best design of an earlier problem, moved inside this one. It comes before the guesses.
+        self.carried: tuple[Array, ...] = ()
+        # What the method remembers of its last step on a slice, and that run while it is at hand.
+        self.held: dict[str, Any] | None = None
+        self._holding: Holding | None = None
         # How many evaluations there were when the method last saw them.
         self.searched = 0
         # The seed and size of the starting designs, and how many of them have been handed out.
@@ -91,11 +102,12 @@ class Campaign:
         """Return what `rewind` needs to undo later steps; `search` if they may move the search."""
         memory = (self.rng_state, self.search.mark()) if search else None
         own = self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision
-        return len(self.history), self.history.marks, own, memory
+        return len(self.history), self.history.marks, own, self.held, memory
 
     def rewind(self, mark: tuple[Any, ...]) -> None:
         """Return to the state at `mark`."""
-        count, marks, own, memory = mark
+        count, marks, own, self.held, memory = mark
+        self._holding = None
         self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision = own
         if memory is not None:
             self.rng_state = memory[0]
@@ -103,28 +115,50 @@ class Campaign:
         self.history.truncate(count)
         self.history.set_marks(marks)
 
-    def ask(self, count: int) -> list[Array]:
-        """Return `count` new designs, or as many as are left, and hold them as pending."""
+    def ask(self, count: int, part: Space | None = None) -> list[Array]:
+        """Return `count` new designs of the space or a `part` of it, or as many as are left."""
         if self.space.lost_constraints:
             raise ValueError(
                 "the run has nonlinear constraints, and a file holds no code; to go on with it, "
                 "pass them again as constraints="
             )
         designs: list[Array] = []
-        while len(designs) < count and (x := self._next()) is not None:
+        holding = self._hold(part) if part or self.history.has_strays else None
+        while len(designs) < count and (x := self._next(holding)) is not None:
             designs.append(x)
             self.requests += (Request(self.next_id, x),)
             self.next_id += 1
-        if designs:
-            return designs
-        if self.requests or any(self.space.place(x)[1] for x in self.history.X):
-            raise SpaceExhausted(
-                "the design space is exhausted: every feasible design has been evaluated"
-                + (" or is pending" if self.requests else "")
+        self.held = holding.memory() if holding else None
+        if not designs:
+            raise self._why_no_design(part or self.space)
+        return designs
+
+    def _hold(self, part: Space | None) -> Holding | None:
+        """Return the search on a slice, if a parameter that is now held has had other values."""
+        X = self.history.standing()
+        if part is None and self.space.holds(X).all():
+            return None
+        space = Slice(part or self.space, self.space, X)
+        if self._holding is None or self.held is None or self._holding.key != key_of(space):
+            self._holding = Holding(space, self.history, self.options, self.held)
+        self._holding.catch_up(self.history)
+        return self._holding
+
+    def _why_no_design(self, space: Space) -> Exception:
+        held = " with those values fixed" * (space is not self.space)
+        if not any(space.place(x)[1] for x in (*self.pending, *self.history.X)):
+            return ValueError(
+                f"no design within the bounds was found that meets the constraints{held}; check "
+                "that they can hold together, or narrow the bounds around a design that meets them"
             )
-        raise ValueError(
-            "no design within the bounds was found that meets the constraints; check that they "
-            "can hold together, or narrow the bounds around a design that meets them"
+        if not _designs.is_searched_in_full(space):
+            return NoneFound(
+                f"no further design was found that meets the constraints{held}, though there may "
+                "be some; give one as x0, or state the constraints as smooth functions"
+            )
+        return SpaceExhausted(
+            f"the design space is exhausted: every feasible design{held} has been evaluated"
+            + (" or is pending" if self.requests else "")
         )
 
     def tell(
@@ -156,7 +190,7 @@ class Campaign:
         """Release pending designs without an evaluation."""
         for x in X:
             design = self._release(self._place_in_pending(x)).x
-            if (self.guesses == design).all(axis=1).any():
+            if len(self.guesses) or self.carried:
                 self.declined += (design,)
 
     def withdraw(self, indices: Sequence[int]) -> None:
@@ -165,6 +199,7 @@ class Campaign:
         if again := sorted(marks.withdrawn.intersection(indices)):
             raise ValueError(f"evaluation {again[0]} was already withdrawn")
         self.history.set_marks(marks._replace(withdrawn=marks.withdrawn.union(indices)))
+        self.held = None if indices else self.held
         if indices and min(indices) < self.searched:
             self.restart_search()
 
@@ -182,6 +217,10 @@ class Campaign:
         self.history.set_marks(
             marks._replace(for_explain=marks.for_explain.union(range(first, first + count)))
         )
+
+    def resume_holding(self, memory: dict[str, Any] | None) -> None:
+        """Take what the method remembers of a slice from another process."""
+        self.held, self._holding = memory, None
 
     def restart_search(self) -> None:
         """Drop what the method remembers, so that it works from the history alone."""
@@ -232,7 +271,7 @@ class Campaign:
             return False
         g, allowed = self.history.scores()
         answer = self.answer(g, allowed)
-        if answer is None or self.history.cut_short(answer.row):
+        if answer is None or not self.history.is_whole(answer.row):
             return False
         # Under noise a low observation may be luck, and a high one may hide a good design.
         return bool((answer.estimate if answer.noisy else g[answer.row]) <= goal)
@@ -242,27 +281,46 @@ class Campaign:
             return False
         if not self.space.pinned:
             return True
-        standing = np.delete(self.history.X, list(self.history.marks.withdrawn), axis=0)
-        return not _designs.repeats(self.space, [standing, *self.pending], x)
+        return not _designs.repeats(self.space, [self.history.standing(), *self.pending], x)
 
-    def _next(self) -> Array | None:
-        space, history = self.space, self.history
-        for x in self.guesses if len(self.guesses) else ():
-            if self._is_new(x) and not any((x == other).all() for other in self.declined):
-                return x.copy()
+    def _next(self, holding: Holding | None) -> Array | None:
+        """Return the next design, on the slice of `holding` if there is one."""
+        history, search, space = self.history, self.search, self.space
+        if holding is not None:
+            history, search, space = holding.history, holding.search, holding.space.narrow
+        if (self.carried or len(self.guesses)) and (x := self._next_guess(holding)) is not None:
+            return x
         told = len(history)
         lacking = self.n_init - told + len(history.marks.withdrawn) - len(self.requests)
         if lacking > 0:
-            if not space.constrained and self._is_new(x := self._starting_design(lacking)):
-                return x
+            if not space.constrained:
+                x = np.clip(self._starting_design(lacking), space.low, space.high)
+                if self._is_new(x):
+                    return x
         else:
-            self.searched = told
-            x = self.search.propose(history.evidence(self.requests, self.next_id), self.rng)
+            self.searched = self.searched if holding else told
+            x = search.propose(history.evidence(self.requests, self.next_id), self.rng)
             if x is not None and self._is_new(x) and self._is_valid(x):
                 return x
         evidence = history.evidence(self.requests)
         taken = np.vstack([evidence.U, evidence.failed, evidence.pending])
+        if holding is not None:
+            taken = holding.space.inner(taken)
         return _designs.unseen(space, taken, self._is_new, self.rng())
+
+    def _next_guess(self, holding: Holding | None) -> Array | None:
+        guesses = [*self.carried, *self.guesses]
+        if holding is not None:
+            # A guess that was tried with other values of the held parameters has had its turn.
+            space = holding.space.narrow
+            tried = np.vstack([self.history.standing(), *self.pending, *self.declined])
+            fresh = [x for x in self.guesses if (tried != x)[:, space.free].any(axis=1).all()]
+            moved = (space.moved_inside(x) for x in fresh)
+            guesses = [x for x in (*self.carried, *moved) if x is not None and space.place(x)[1]]
+        for x in guesses:
+            if self._is_new(x) and not any((x == other).all() for other in self.declined):
+                return x.copy()
+        return None
 
     def _is_valid(self, x: Array) -> bool:
         constraints = self.space.constraints

@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import os
 import uuid
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
 from mmfbo._base.version import __version__
 from mmfbo._campaign import statement
 from mmfbo._campaign import store as _store
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._campaign.history import UNASKED, History, Marks
-from mmfbo._campaign.store import Row, Store
+from mmfbo._campaign.history import UNASKED, Marks
+from mmfbo._campaign.layout import Layout
+from mmfbo._campaign.records import as_curve, as_row
+from mmfbo._campaign.restating import Restatement
+from mmfbo._campaign.store import Store
 from mmfbo._methods import restore
 from mmfbo._methods.evidence import Request
-from mmfbo._methods.protocol import Search
+from mmfbo._methods.protocol import resume
 from mmfbo._problem.constraints import from_rows, split
-from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
 from mmfbo._problem.space import Space
-from mmfbo._problem.target import Target
 
 _T = TypeVar("_T")
 
@@ -38,12 +39,30 @@ class Checkpoint:
                 self._run = _write_all(store, campaign)
                 return
             store.verify()
-            statement.require_same_layout(store, campaign)
             state = store.get_json("state")
             self._run = state["run"]
-            _adopt(store, state, campaign, self._digest)
-            if state["problem"] != self._digest:
-                self._write(store, state)
+            if state["problem"] == self._digest:
+                _adopt(store, state, campaign, self._digest)
+            elif line := self._restate(store, state):
+                # Within the transaction, so that a warning that is raised changes nothing.
+                warnings.warn(f"the problem of {self.path.name} has changed: {line}", stacklevel=4)
+
+    def _restate(self, store: Store, state: dict[str, Any]) -> str | None:
+        """Give the file the campaign's problem, and return what that does to its runs."""
+        campaign, stored = self._campaign, store.get_json("problem")
+        layout = Layout(store, stored, state["evaluations"], campaign)
+        statement.require_functions(store, stored, campaign.space.nonlinear_count)
+        if layout.changes:
+            layout.rewrite()
+            for key in ("pending", "declined"):
+                state[key] = [layout.design(x) for x in state.get(key, ())]
+            # A process that still has the old problem could not read these rows, and must stop.
+            self._run = uuid.uuid4().hex
+        _adopt(store, state, campaign, self._digest)
+        restatement = Restatement(campaign, stored, state, layout)
+        campaign.carried = restatement.carried()
+        self._write(store, state)
+        return restatement.line()
 
     def is_at(self, path: Any) -> bool:
         """Return whether `path` is this file."""
@@ -95,6 +114,12 @@ def save(path: Any, campaign: Campaign) -> None:
         _write_all(store, campaign)
 
 
+def copy(path: Any, to: Any) -> None:
+    """Copy a checkpoint as it stands, though another process may be writing to it."""
+    with _store.transaction(_store.absolute(path), write=False) as store:
+        store.copy_to(to)
+
+
 def load(path: Any, constraints: Any, *, only_to_look: bool = False) -> Campaign:
     """Return the campaign in a file. Linear `constraints`, if any, replace those stored.
 
@@ -137,7 +162,7 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
     history = campaign.history
     store.upgrade()
     for index in range(stored, len(history)):
-        store.append(index, _as_row(history, index))
+        store.append(index, as_row(history, index))
     state = {
         "mmfbo": __version__,
         "run": run,
@@ -154,6 +179,8 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
         "answers": history.answers[campaign.searched :],
         "x0": campaign.guesses.tolist(),
         "declined": [x.tolist() for x in campaign.declined],
+        "carried": [x.tolist() for x in campaign.carried],
+        "held": campaign.held,
         "without_grid": [name for name, c in campaign.target.curves.items() if not c.grid_given],
         "plan": campaign.plan,
         "rng": campaign.rng_state,
@@ -162,39 +189,6 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
         "searched": campaign.searched,
     }
     store.put("state", state)
-
-
-def _as_row(history: History, index: int) -> Row:
-    curve = history.curve(index)
-    y, samples = on_grid(curve), None
-    if isinstance(curve, Sampled):
-        parts: list[Any] = []
-        for number, name in enumerate(history.target.curves):
-            if name in curve.own:
-                t, values = curve.own[name]
-                columns = [t, values.real, *([values.imag] if np.iscomplexobj(values) else [])]
-                parts += [[number, len(columns), len(t)], *columns]
-        samples = np.concatenate(parts)
-    real = None if np.isnan(y.real).all() else y.real
-    imag = y.imag if np.iscomplexobj(y) and y.imag.any() else None
-    x, note = history.X[index], history.notes[index]
-    return Row(x, real, note, imag, history.asked.get(index), samples)
-
-
-def _as_curve(row: Row, target: Target, name: str) -> Curve:
-    y = np.full(target.size, np.nan) if row.y is None else row.y
-    values = on_grid(target.check_curve(_joined(y, row.imag), name))
-    own, rest = {}, row.samples
-    while rest is not None and len(rest):
-        number, count, points = map(int, rest[:3])
-        t, *parts = rest[3 : 3 + count * points].reshape(count, points)
-        own[list(target.curves)[number]], rest = (t, _joined(*parts)), rest[3 + count * points :]
-    return Sampled(values, own) if own else values
-
-
-def _joined(real: Array, imag: Array | None = None) -> Response:
-    # Not real + 1j * imag, which would spread a NaN or an infinity to the other part.
-    return real if imag is None else np.column_stack([real, imag]).view(np.complex128)[:, 0]
 
 
 def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str) -> None:
@@ -209,7 +203,7 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     for row in store.evaluations(len(history), state["evaluations"]):
         if len(row.x) != space.size or (row.y is not None and len(row.y) != target.size):
             raise _store.damaged(store.path, f"evaluation {len(history)} has the wrong length")
-        curve = _as_curve(row, target, f"evaluation {len(history)} in {store.path}")
+        curve = as_curve(row, target, f"evaluation {len(history)} in {store.path}")
         history.append(row.x, curve, row.note, row.asked, answers.get(len(history), UNASKED))
     pending = [np.array(x, dtype=float) for x in state["pending"]]
     requests = map(Request, state.get("pending_ids", range(len(pending))), pending)
@@ -222,14 +216,6 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     if state["problem"] == digest:
         campaign.plan = tuple(state["plan"])
         campaign.searched = state.get("searched", len(history))
-        _adopt_search(campaign.search, state["search"], state.get("search_version", 1))
-
-
-def _adopt_search(search: Search, saved: Any, version: Any) -> None:
-    """Give the method its saved state if it can use it. If not, it works from the history."""
-    own = search.state
-    if version == search.version and isinstance(saved, dict) and saved.keys() >= own.keys():
-        try:
-            search.state = saved
-        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
-            search.state = own
+        campaign.carried = tuple(np.array(x, dtype=float) for x in state.get("carried", ()))
+        resume(campaign.search, state["search"], state.get("search_version", 1))
+    campaign.resume_holding(state.get("held") if state["problem"] == digest else None)

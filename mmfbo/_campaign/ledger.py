@@ -44,9 +44,12 @@ class Ledger:
         """Go on in memory alone."""
         self.checkpoint = self.campaign.path = None
 
-    def ask(self, count: int, *, budget: int | None = None) -> list[Array]:
+    def ask(self, count: int, *, budget: int | None = None, fixed: Any = None) -> list[Array]:
         """Return up to `count` new designs, within a `budget` that pending ones count against."""
         campaign = self.campaign
+        part = None if fixed is None else campaign.space.holding(fixed)
+        if part is not None and part.d == campaign.space.d:
+            part = None
 
         def step() -> list[Array]:
             # Within the transaction, or two processes could each take the last of the budget.
@@ -58,7 +61,7 @@ class Ledger:
                     "pending"
                 )
             campaign.target.require_room(len(campaign.history) + waiting + room, "ask")
-            return campaign.ask(room)
+            return campaign.ask(room, part)
 
         return self.change(step, searches=True)
 

@@ -17,7 +17,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import Store
 from mmfbo._problem.limits import Limit
-from mmfbo._problem.parameters import Choice, Integer, Parameter, Real, default_names
+from mmfbo._problem.parameters import Choice, Integer, Parameter, Real
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
 
@@ -131,31 +131,3 @@ def require_functions(store: Store, problem: dict[str, Any], given: int) -> None
             f"constraints but {given} were given; a file holds no code, so pass them again as "
             "constraints="
         )
-
-
-def require_same_layout(store: Store, campaign: Campaign) -> None:
-    """Refuse a problem under which the stored designs or curves would mean something else."""
-    stored, wanted = store.get_json("problem"), describe(campaign)[0]
-    advice = "state the problem as before, or choose another checkpoint"
-    old, new = tuple(p["name"] for p in stored["parameters"]), campaign.space.names
-    if len(old) != len(new) or (old != new and default_names(len(old)) not in (old, new)):
-        raise ValueError(
-            f"the checkpoint {store.path} has the parameters {list(old)}, but bounds has "
-            f"{list(new)}; {advice}"
-        )
-    before, now = ([(c["name"], c["points"]) for c in p["curves"]] for p in (stored, wanted))
-    if before != now and not (len(before) == len(now) == 1 and before[0][1] == now[0][1]):
-        raise ValueError(
-            f"the checkpoint {store.path} has curves and grid points {before}, but target has "
-            f"{now}; {advice}"
-        )
-    grid = store.get_array("grid")
-    for part in campaign.target.segments.values():
-        old_grid, new_grid = grid[part], campaign.target.grid[part]
-        moved = np.abs(old_grid - new_grid) > 1e-9 * np.ptp(old_grid)
-        if moved.any():
-            raise ValueError(
-                f"the curves in the checkpoint {store.path} are on another grid, which has "
-                f"{old_grid[moved][0]} where grid has {new_grid[moved][0]}; {advice}"
-            )
-    require_functions(store, stored, wanted["nonlinear_constraints"])

@@ -10,7 +10,7 @@ import json
 import pathlib
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class Store:
     """One open transaction on the file."""
 
     def __init__(self, connection: sqlite3.Connection, path: pathlib.Path) -> None:
-        self._sql, self.path = connection.execute, path
+        self._connection, self._sql, self.path = connection, connection.execute, path
         self.empty = self._sql("SELECT count(*) FROM sqlite_master").fetchone()[0] == 0
         self._version = 1 if self.empty else _check_header(connection, path)
 
@@ -90,6 +90,15 @@ class Store:
             raise damaged(self.path, f"its {name} is missing or fails its checksum")
         return row[0]
 
+    def has(self, name: str) -> bool:
+        """Return whether there is such an item."""
+        return self._sql("SELECT 1 FROM items WHERE name = ?", (name,)).fetchone() is not None
+
+    def copy_to(self, path: pathlib.Path) -> None:
+        """Write the whole file anew at another path."""
+        with contextlib.closing(sqlite3.connect(path)) as other:
+            self._connection.backup(other)
+
     def get_json(self, name: str) -> Any:
         """Return a stored JSON document."""
         return json.loads(self._get(name))
@@ -112,7 +121,17 @@ class Store:
             (index, x, y, row.note, crc, *added),
         )
 
-    def evaluations(self, start: int, stop: int) -> Iterator[Row]:
+    def rewrite(self, index: int, row: Row) -> None:
+        """Store an evaluation in place of itself."""
+        self._sql("DELETE FROM evaluations WHERE id = ?", (index,))
+        self.append(index, row)
+
+    def evaluation(self, index: int) -> Row:
+        """Return one evaluation."""
+        with contextlib.closing(self.evaluations(index, index + 1)) as rows:
+            return next(rows)
+
+    def evaluations(self, start: int, stop: int) -> Generator[Row]:
         """Yield each evaluation from `start`; `stop` is the count."""
         columns = ", ".join(_ADDED if self._version > 1 else ["NULL"] * len(_ADDED))
         query = (

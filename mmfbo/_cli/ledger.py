@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._campaign import checkpoint
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import holds_run
 from mmfbo._cli.config import Config, read_config
@@ -160,7 +161,7 @@ def view(path: Path) -> tuple[Config | None, Optimizer]:
     # The file may state a new target or bounds. A copy takes them, so a live run keeps its own.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, config.checkpoint.name).absolute()
-        view_of(config.checkpoint).save(copy)
+        checkpoint.copy(config.checkpoint, copy)
         try:
             optimizer = config.optimizer(copy)
         except ValueError as error:

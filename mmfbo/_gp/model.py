@@ -120,9 +120,13 @@ class Model:
         return self.expansion.scores - (alpha / precision).T, (variance[:, None] / precision).T
 
     def believing(self, V: Array) -> Model:
-        """Return the model as if designs V had been evaluated and had matched its mean."""
+        """Return the model as if designs V had been evaluated and had matched its mean.
+
+        Only the latest of a large batch count, so that a step's cost does not grow with it.
+        """
         if not len(V):
             return self
+        V = V[-native.BELIEVED :]
         scores = np.concatenate([self.expansion.scores, self.coefficients_at(V)[0]])
         nugget = np.concatenate([self.covariance.nugget, np.full(len(V), 1e-10)])
         return Model(

@@ -10,6 +10,7 @@ _Struct = dict[str, Any]
 _Space = Any  # a `Domain` of the methods, which are a layer above
 
 lanes: int
+BELIEVED: int
 STAGES: dict[str, int]
 STANDINGS: tuple[int, int, int, int]
 VERDICTS: dict[int, str]
@@ -221,8 +222,8 @@ class Search:
         requests: tuple[tuple[int, Array], ...],
         request_id: int,
         lend: Callable[[], np.random.Generator],
-    ) -> tuple[Array | None, bool]: ...
-    def noise(self, tables: Tables, best: int) -> tuple[float, float]: ...
+    ) -> tuple[Array | None, str | None]: ...
+    def noise(self, tables: Tables, best: int) -> tuple[float, float, bool]: ...
     @property
     def last_noise(self) -> tuple[float, float]: ...
     def view(

@@ -81,8 +81,8 @@ class Evidence:
         return self._cube.to_unit(X.reshape(-1, self._cube.size))
 
     def incumbent(self, allowed: Mask) -> int:
-        """Return which of the (n,) `allowed` evaluations has the least score."""
-        if allowed[best := int(self.score.argmin())]:
+        """Return the evaluation of least score among the (n,) `allowed`, or else among all."""
+        if allowed[best := int(self.score.argmin())] or not allowed.any():
             return best
         return int(np.where(allowed, self.score, np.inf).argmin())
 

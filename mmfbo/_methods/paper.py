@@ -22,6 +22,7 @@ SOBOL_POOL = 256
 LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
 PROGRESS = 0.9  # A step makes progress if it takes the best g below this share of itself.
 WIDENINGS = 4  # The most multiples of `stall_distance` that a design must keep from the others.
+MOST_CONTENDERS = 500  # The answer is chosen by a model of so many of the best, whose fit is cubic.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,15 +132,15 @@ class PaperSearch:
             evidence.U, expansion, weights, self.options.kernel, None, loss.terms
         )
 
-    def deviation_model(self, evidence: Evidence) -> Model:
+    def deviation_model(self, evidence: Evidence, rows: Any = slice(None)) -> Model:
         """Fit the paper's model to the residuals after their transforms and limits."""
-        R = self.loss.signed(evidence.R)
-        expansion = self.basis.expand(R, self.axis.weights, int(evidence.g.argmin()))
+        R = self.loss.signed(evidence.R[rows])
+        expansion = self.basis.expand(R, self.axis.weights, int(evidence.g[rows].argmin()))
         start = self.state["hyper"]
         if np.shape(start) != (len(self.basis.functions), self.domain.d + 1):
             start = None
         return Model.independent(
-            evidence.U, expansion, self.axis.weights, self.options.kernel, start
+            evidence.U[rows], expansion, self.axis.weights, self.options.kernel, start
         )
 
     def next_kappa(self, evidence: Evidence) -> float:
@@ -171,7 +172,7 @@ class PaperSearch:
         return [*((width, max(least, 0.02)) for width in widths), (1e-12, 1e-12)]
 
     def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
-        if len(evidence.U) < 2 or not evidence.eligible.any():
+        if len(evidence.U) < 2 or not (evidence.eligible.any() or self.domain.held is not None):
             return None
         options, domain, rng = self.options, self.domain, lend()
         model = self.deviation_model(evidence)
@@ -191,9 +192,13 @@ class PaperSearch:
         return None
 
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
-        worst = self.deviation_model(evidence).acquisition(evidence.U, 0.0)
-        row = int(np.where(allowed, worst, np.inf).argmin())
+        best = evidence.incumbent(allowed)
+        rows = np.sort(
+            np.where(allowed, evidence.score, np.inf).argsort(kind="stable")[:MOST_CONTENDERS]
+        )
+        worst = self.deviation_model(evidence, rows).acquisition(evidence.U[rows], 0.0)
+        row = int(rows[np.where(allowed[rows], worst, np.inf).argmin()])
         if self.loss.terms is not None:
             # Clipping puts kinks in the residual that the basis rounds off, and hides the margin.
-            row = evidence.incumbent(allowed)
-        return Answer(row, float(worst[row]), noisy=False)
+            row = best
+        return Answer(row, float(worst[rows.searchsorted(row)]), noisy=False)

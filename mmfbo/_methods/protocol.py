@@ -34,6 +34,10 @@ class Domain(Protocol):
     def constrained(self) -> bool:
         """Whether there are constraints beyond the bounds."""
 
+    @property
+    def held(self) -> Array | None:
+        """(d,) the place of each held parameter, and NaN for the others; None if none is held."""
+
     def snap(self, U: Array) -> Array:
         """Return (k, d) designs clipped to the cube, with integers at their nearest value."""
 
@@ -95,3 +99,13 @@ class Search(Protocol):
 
     def model(self, evidence: Evidence) -> Model:
         """Fit the surrogate to all the evidence, on the whole axis. Leaves `state` as it is."""
+
+
+def resume(search: Search, saved: Any, version: Any) -> None:
+    """Give the method its saved state if it can use it. If not, it works from the history."""
+    own = search.state
+    if version == search.version and isinstance(saved, dict) and saved.keys() >= own.keys():
+        try:
+            search.state = saved
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+            search.state = own

@@ -16,6 +16,7 @@ from mmfbo._problem.parameters import Integer, levels_of, read_bounds
 # A told value within this share of the way to the next allowed one was meant to be allowed: it
 # covers single precision and six printed digits.
 _MEANT = 1e-4
+_ROUNDING = 1e-14  # Arithmetic may carry a value past a bound by this share of it or of its range.
 
 
 class Cube:
@@ -141,7 +142,13 @@ class Cube:
         return designs
 
     def tidy(self, x: Array) -> Array:
-        """Return one design, with the allowed value for each that misses one only by rounding."""
+        """Return one design, with the bound or allowed value for each that just misses one."""
+        if np.count_nonzero((x < self.low) | (x > self.high)):
+            inside = np.clip(x, self.low, self.high)
+            size = np.maximum(np.abs(inside), np.where(self.log, 0.0, self.high - self.low))
+            with np.errstate(over="ignore"):
+                single = x == inside.astype(np.float32)
+            x = np.where(single | (np.abs(x - inside) <= _ROUNDING * size), inside, x)
         if not self._listed:
             return x
         nearest = self.moved(x, np.zeros(self.size))
@@ -159,6 +166,10 @@ class Cube:
         """Return (size,) the way from x's allowed values to the nearest others; 0 for a real."""
         steps = np.diff(self.moved(x, np.outer([-1.0, 0.0, 1.0], np.ones(self.size))), axis=0)
         return np.where(steps.all(axis=0), steps.min(axis=0), steps.max(axis=0))
+
+    def holds(self, X: Array) -> Mask:
+        """Return (..., fixed) whether each fixed parameter has its value, to six digits."""
+        return np.isclose(X[..., self.fixed], self.low[self.fixed], rtol=1e-6, atol=0.0)
 
     def is_allowed(self, x: Array) -> bool:
         """Return whether each discrete parameter of a design within the bounds has such a value."""

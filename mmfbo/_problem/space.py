@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import functools
+import reprlib
 from typing import Any
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
+from mmfbo._base.checks import real_array
+from mmfbo._base.suggest import suggest
 from mmfbo._problem import region as _region
 from mmfbo._problem.constraints import Constraints, split
 from mmfbo._problem.cube import Cube
+from mmfbo._problem.parameters import Real
 
 
 class Space(Cube):
@@ -23,14 +27,44 @@ class Space(Cube):
     def __init__(self, bounds: Any, constraints: Any = (), lost_constraints: int = 0) -> None:
         super().__init__(bounds)
         self.lost_constraints = lost_constraints
+        self.held: Array | None = None
         linear, nonlinear = split(constraints)
-        self.constraints: Constraints | None = None
+        self.discrete = bool(self.spacing.any())
+        self._constrain(None)
         if linear or nonlinear:
             probes = self.from_unit(self.latin(15, np.random.default_rng(0)))
-            self.constraints = Constraints(linear, nonlinear, probes)
-        self.discrete = bool(self.spacing.any())
-        self.constrained = self.constraints is not None
-        self.pinned = self.constraints is not None and _region.pins_reals(self, self.constraints)
+            self._constrain(Constraints(linear, nonlinear, probes))
+
+    def _constrain(self, constraints: Constraints | None) -> None:
+        self.constraints, self.constrained = constraints, constraints is not None
+        self.pinned = constraints is not None and _region.pins_reals(self, constraints)
+
+    def holding(self, fixed: Any) -> Space:
+        """Return the part of the space in which some parameters, by name, have the given values."""
+        if not hasattr(fixed, "items"):
+            raise TypeError(
+                f"fixed must be a dict of values by name, like {{{self.names[-1]!r}: "
+                f"{self.high[-1]:g}}}, not {reprlib.repr(fixed)}"
+            )
+        x, columns = self.low.copy(), []
+        for name, given in fixed.items():
+            if name not in self.names:
+                raise ValueError(
+                    f"there is no parameter {name!r}; {suggest(str(name), self.names)}"
+                )
+            value = real_array(given, f"fixed[{name!r}]")
+            if value.ndim or not np.isfinite(value):
+                raise ValueError(
+                    f"fixed[{name!r}] must be one finite number, not {reprlib.repr(given)}"
+                )
+            columns.append(self.names.index(name))
+            x[columns[-1]] = value
+        if set(self.free.tolist()) <= set(columns):
+            raise ValueError("fixed leaves no parameter to choose; run that design, and tell it")
+        x = self._require_allowed(x, "fixed")
+        part = Space(self.parameters | {self.names[j]: Real(x[j], x[j]) for j in columns})
+        part._constrain(self.constraints)
+        return part
 
     @property
     def linear_rows(self) -> Array:
@@ -54,20 +88,8 @@ class Space(Cube):
         if isinstance(x0, dict) and len(self.fixed) and x0:
             shape = np.shape(next(iter(x0.values())))
             x0 = {self.names[j]: np.full(shape, self.low[j]) for j in self.fixed} | x0
-        guesses = np.array([self.tidy(x) + 0.0 for x in self.check_designs(x0, "x0")])
+        guesses = np.array([self._require_allowed(x, "x0") for x in self.check_designs(x0, "x0")])
         for x in guesses:
-            nearest = self.moved(x, np.zeros(self.size))
-            for j, name in enumerate(self.names):
-                if not self.low[j] <= x[j] <= self.high[j]:
-                    raise ValueError(
-                        f"x0 has {name} = {x[j]}, outside the bounds ({self.low[j]}, "
-                        f"{self.high[j]}); widen them, or change x0"
-                    )
-                if x[j] != nearest[j]:
-                    raise ValueError(
-                        f"x0 has {name} = {x[j]}, which is not one of its allowed values; the "
-                        f"nearest is {nearest[j]}"
-                    )
             if not self.place(x)[1]:
                 raise ValueError(
                     f"x0 has the design {x.tolist()}, which breaks the constraints; change it, "
@@ -75,14 +97,39 @@ class Space(Cube):
                 )
         return guesses.reshape(-1, self.size)
 
+    def _require_allowed(self, x: Array, argument: str) -> Array:
+        """Return a design that keeps the bounds and the allowed values, but for rounding."""
+        x = self.tidy(x) + 0.0
+        nearest = self.moved(x, np.zeros(self.size))
+        for j, name in enumerate(self.names):
+            if not self.low[j] <= x[j] <= self.high[j]:
+                raise ValueError(
+                    f"{argument} has {name} = {x[j]}, outside the bounds ({self.low[j]}, "
+                    f"{self.high[j]}); widen them, or change {argument}"
+                )
+            if x[j] != nearest[j]:
+                raise ValueError(
+                    f"{argument} has {name} = {x[j]}, which is not one of its allowed values; the "
+                    f"nearest is {nearest[j]}"
+                )
+        return x
+
+    def moved_inside(self, x: Array) -> Array | None:
+        """Return a design that may be asked for and is near x, or None if none was found."""
+        x = self.moved(np.clip(x, self.low, self.high), np.zeros(self.size))
+        if self.constraints is None or self.constraints.met(x[None])[0]:
+            return x
+        u = _region.project(self, self.constraints, self.to_unit(x))
+        return None if u is None else self.from_unit(u)
+
     def place(self, x: Array, asked: Array | None = None) -> tuple[Array | None, bool]:
         """Return where one told design lies in the cube, and whether it may be the answer.
 
         Nobody can make an equality or a part's value exactly. So a design that was made for an
         `asked` one need only keep the bounds and the inequalities.
 
-        A design has no place if a fixed parameter has another value: to the model, which does
-        not see that parameter, its curve would look like noise.
+        A design has no place if a fixed parameter has another value: to a model that does not
+        see that parameter, its curve would look like noise. A `Slice` has a place for it.
         """
         if not np.count_nonzero((x < self.low) | (x > self.high)):
             constraints = self.constraints
@@ -95,8 +142,7 @@ class Space(Cube):
             return self.to_unit(x), eligible
         with np.errstate(all="ignore"):
             u = self.to_unit(x)
-        held = np.allclose(x[self.fixed], self.low[self.fixed], rtol=1e-6, atol=0.0)
-        return (u if held and (np.abs(u) < 1e12).all() else None), False
+        return (u if self.holds(x).all() and (np.abs(u) < 1e12).all() else None), False
 
     def feasible(self, U: Array) -> Mask:
         """Return (k,) whether each snapped design meets every constraint."""

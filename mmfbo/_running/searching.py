@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mmfbo._base.arrays import Array
-from mmfbo._campaign.campaign import SpaceExhausted
+from mmfbo._campaign.campaign import NoneFound, SpaceExhausted
 from mmfbo._campaign.ledger import BudgetTaken, Ledger
 from mmfbo._result import Result, summarize
 from mmfbo._running.loop import Loop
@@ -45,7 +45,8 @@ class SearchLoop(Loop):
         # Those that another process asks for from now on are that process's to run.
         self._queued = list(self.campaign.pending)[: max(budget - self.campaign.spent, 0)]
         self._inherited = len(self._queued)
-        self._begun = self._exhausted = False
+        self._begun = False
+        self._exhausted: SpaceExhausted | None = None
         self.reason, self._message = Status.RUNNING, ""
 
     def next_round(self) -> bool:
@@ -72,8 +73,8 @@ class SearchLoop(Loop):
                 self._queued = self.ledger.ask(self.runner.batch, budget=self._budget)
             except BudgetTaken:
                 pass
-            except SpaceExhausted:
-                self._exhausted = True
+            except SpaceExhausted as error:
+                self._exhausted = error
         return self._queued.pop(0) if self._queued else None
 
     def is_awaited(self, x: Array) -> bool:
@@ -118,6 +119,8 @@ class SearchLoop(Loop):
 
     def _why_no_more(self) -> tuple[Status, str]:
         spent, waiting = self.campaign.spent, len(self.campaign.pending)
+        if isinstance(self._exhausted, NoneFound):
+            return Status.NONE_FOUND, f"after {spent} evaluations, {self._exhausted}"
         if self._exhausted:
             return Status.EXHAUSTED, f"the design space is exhausted after {spent} evaluations"
         state = f"taken, with {waiting} pending" if spent < self._budget else "spent"

@@ -101,3 +101,22 @@ def test_status_follows_an_edited_target_without_writing(path, capsys):
     edit(path, "b = [0, 1]", "c = [0, 1]")
     assert f"{path.with_suffix('.db')} has the parameters" in refuse(capsys, "status", path)
     assert path.with_suffix(".db").read_bytes() == before
+
+
+def test_a_value_that_is_set_holds_while_the_others_are_chosen(path, capsys):
+    for b in (0.1, 0.9, 0.5, 0.7, 0.2, 0.3):
+        (design,) = json.loads(succeed(capsys, "ask", path, "--set", f"b={b}", "--json"))
+        assert design["parameters"]["b"] == b
+        path.with_name("y.csv").write_text(line(**design["parameters"]))
+        succeed(capsys, "tell", path, design["id"], "y.csv")
+    assert design["parameters"]["a"] == pytest.approx(0.6, abs=0.01)
+    assert "outside the bounds" in refuse(capsys, "ask", path, "--set", "b=2")
+
+
+def test_an_edited_file_says_in_one_line_what_is_kept(path, capsys):
+    succeed(capsys, "tell", path, ask(capsys, path)[0]["id"], "y.csv")
+    edit(path, "b = [0, 1]", "b = 0.25\nc = 7")
+    assert main(["ask", str(path)]) == 0
+    printed = capsys.readouterr()
+    assert "a=0.5  b=0.25  c=7" in printed.out
+    assert "kept, as runs with c = 7; 1 lie" in printed.err.splitlines()[0]

@@ -55,7 +55,7 @@ def test_the_first_restart_redraws_a_parameter_that_lies_idle(seed):
     assert len(redrawn) == 2 and 7 in redrawn
 
 
-@pytest.mark.parametrize(("size", "noisy"), [(1e-15, False), (1e-12, True)])
+@pytest.mark.parametrize(("size", "noisy"), [(1e-15, False), (1e-12, False), (1e-7, True)])
 def test_rounding_at_an_exact_match_is_not_taken_for_noise(size, noisy):
     rng, target = np.random.default_rng(0), 1 + np.sin(6 * T)
     optimizer = mmfbo.Optimizer(sine.BOX, target, rng=0)
@@ -171,3 +171,20 @@ def test_a_huge_first_violation_does_not_hide_later_gains():
 def test_curves_whose_squares_underflow_do_not_crash_the_search():
     target = 1e-155 * ringing([0.6, 0.3, 0.7])
     assert mmfbo.minimize(lambda x: 1e-155 * ringing(x), [(0, 1)] * 3, target, budget=20).nfev == 20
+
+
+def rough(x):
+    """It is exact, and looks like white noise until two designs are very close."""
+    return sine.f(x) + 0.02 * np.sin(300 * np.arange(32) ** 2 * (x[0] + 2 * x[1]))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_one_repeat_tells_a_rough_curve_from_a_noisy_one(noise, seed):
+    rng, optimizer = np.random.default_rng(seed), sine.optimizer(rng=seed)
+    sine.steps(optimizer, 40, lambda x: rough(x) + noise * rng.standard_normal(32))
+    result, state = optimizer.result(), optimizer._campaign.search.state
+    repeat = result.X[state["repeat_sought"]]
+    assert np.count_nonzero(np.abs(result.X - repeat).max(axis=1) < 1e-11) == 2
+    assert (state["noise"] > 0) == (noise > 0)
+    assert noise or (state["restarts"] and result.fun == result.g.min())

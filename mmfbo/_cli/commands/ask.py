@@ -7,7 +7,7 @@ import json
 import sys
 
 from mmfbo._campaign.ledger import BudgetTaken
-from mmfbo._cli.arguments import Commands, campaign_command, count
+from mmfbo._cli.arguments import Commands, add_set_flag, campaign_command, count, read_set_flag
 from mmfbo._cli.config import read_config
 from mmfbo._cli.ledger import (
     as_json,
@@ -21,16 +21,18 @@ def add_parser(commands: Commands) -> None:
     """Add the command."""
     ask = campaign_command(commands, "ask", "get the next design to evaluate by hand")
     ask.add_argument("-n", "--count", type=count, default=1, metavar="N", help="get N designs")
+    add_set_flag(ask, "a parameter that you cannot choose this time; the others are chosen for it")
     ask.add_argument("--json", action="store_true", help="print JSON, with every digit")
     ask.set_defaults(run=_ask)
 
 
 def _ask(args: argparse.Namespace) -> int:
     config = read_config(args.campaign)
+    fixed = read_set_flag(args.set, config.parameters) or None
     optimizer = config.optimizer(config.checkpoint)
     names = tuple(config.parameters)
     try:
-        designs = ledger_of(optimizer).ask(args.count, budget=config.budget)
+        designs = ledger_of(optimizer).ask(args.count, budget=config.budget, fixed=fixed)
     except BudgetTaken as error:
         raise ValueError(f"{error}; raise it in {config.path} to go on") from None
     if args.json:

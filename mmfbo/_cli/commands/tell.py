@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import math
 from pathlib import Path
 
 import numpy as np
 
-from mmfbo._base.suggest import suggest
-from mmfbo._cli.arguments import Commands, campaign_command
+from mmfbo._cli.arguments import Commands, add_set_flag, campaign_command, read_set_flag
 from mmfbo._cli.config import Config, read_config
 from mmfbo._cli.config.curves import Told
 from mmfbo._cli.config.reading import locate
@@ -52,13 +50,7 @@ def add_parser(commands: Commands) -> None:
     outcome.add_argument("--cancel", action="store_true", help="it will not be made: forget it")
     tell.add_argument("--replace", action="store_true", help="withdraw what was told for this id")
     tell.add_argument("--note", help="text to keep with the evaluation")
-    tell.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a parameter as it was made",
-    )
+    add_set_flag(tell, "a parameter as it was made")
     add_reading_flags(tell, "reading the file, where [target.output] does not say")
     tell.set_defaults(run=_tell)
 
@@ -68,7 +60,7 @@ def _tell(args: argparse.Namespace) -> int:
     name = args.id.strip().lower()
     if bool(args.files) == (args.failed or args.cancel):
         raise ValueError("give the design's id, then either its curve's file, --failed or --cancel")
-    actual = _settings(args.set, config)
+    actual = read_set_flag(args.set, config.parameters)
     if args.replace and (actual or args.cancel or name == "new"):
         raise ValueError(
             "--replace gives a told design another curve; if the design was wrong too, use "
@@ -137,24 +129,6 @@ def _outcome(optimizer: Optimizer, config: Config) -> str:
     if allowed.any():
         line += f"; the best so far is {figure(scores[history.rows[allowed]].min())}"
     return line + ("; the goal is reached" if campaign.meets(config.goal) else "")
-
-
-def _settings(settings: list[str], config: Config) -> dict[str, float]:
-    values = {}
-    for setting in settings:
-        name, _, text = (part.strip() for part in setting.rpartition("="))
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not name or not math.isfinite(value):
-            raise ValueError(f"--set needs NAME=VALUE with a number like 1.5, not {setting!r}")
-        if name not in config.parameters:
-            raise ValueError(f"there is no parameter {name!r}; {suggest(name, config.parameters)}")
-        if name in values:
-            raise ValueError(f"--set gives {name} twice")
-        values[name] = value
-    return values
 
 
 def _read_curves(args: argparse.Namespace, config: Config) -> dict[str, Told]:

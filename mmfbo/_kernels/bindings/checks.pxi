@@ -178,7 +178,7 @@ def run_noise(
     require(U.shape[0] == R.shape[0], "a curve for each design")
     cdef Arena arena = Arena()
     cdef Sample sample = Sample(
-        U.shape[0], U.shape[1], R.shape[1], pointers_to(arena, U), pointers_to(arena, R)
+        U.shape[0], U.shape[1], R.shape[1], pointers_to(arena, U), pointers_to(arena, R), NULL, 0
     )
     cdef double* out = arena.take(sample.width)
     cdef bint found = measure_noise(&sample, &arena.scratch, least, &certain, stalled, out)

@@ -1,6 +1,8 @@
 # The search as Python drives it.
 
 STAGES = {"profiles": PROFILES, "squares": SQUARES, "minimax": MINIMAX}
+TURNS = {REGRESS: "noise", ENTER: "entry"}
+BELIEVED = MOST_BELIEVED
 
 
 @cython.final
@@ -66,7 +68,7 @@ cdef class Search:
         run.round_to_lattice = <void*>self.round_to_lattice
 
     def propose(self, Tables tables not None, tuple requests not None, idx request_id, lend):
-        """Return the next design or None, and whether it is a regression's turn instead.
+        """Return the next design or None, and why it is a regression's turn instead, if it is.
 
         `requests` are the pending (id, design). The first call seeds the search's
         own stream from the generator `lend()`, which otherwise serves what Python does for it.
@@ -91,25 +93,29 @@ cdef class Search:
                 self.busy = tables.busy = False
         return_arena(arena)
         if status != PROPOSED:
-            return None, status == REGRESS
+            return None, TURNS.get(status)
         if is_box(&self.domain):
-            return array_of(x, tables.e.cube.size), False
-        return self.space.from_unit(array_of(v, run.d)), False
+            return array_of(x, tables.e.cube.size), None
+        return self.space.from_unit(array_of(v, run.d)), None
 
     def noise(self, Tables tables not None, idx best):
-        """Return the noise near the row `best`, and the merit origin. The state stays as it is."""
+        """Return the noise near the row `best`, the merit origin, and whether it is unproven.
+
+        The state stays as it is.
+        """
         cdef Run run
         cdef Arena arena = lend_arena()
         tables.check_row(best)
         with tables.lock:
             self.begin(&run, tables, arena, ())
-            found = noise_at_answer(&run, best), next_origin(&run, score_of(&run, best))
+            origin = next_origin(&run, score_of(&run, best))
+            found = noise_at_answer(&run, best), origin, awaits_a_repeat(&run)
         return_arena(arena)
         return found
 
     @property
     def last_noise(self):
-        """The same two, as the last step found them."""
+        """The first two, as the last step found them."""
         return self.own_state().noise, self.own_state().origin
 
     def view(self, Tables tables not None, idx centre, rows, double origin):

@@ -35,6 +35,7 @@ cdef void note_copy(Evidence* e, idx row) noexcept nogil:
         first = screened_row(e, i)
         if e.traits[first].extent == own.extent and e.traits[first].sharpness == own.sharpness:
             own.is_copy = is_same(cell(e, SKETCHES, first), cell(e, SKETCHES, row), e.sketch)
+            own.is_copy &= not is_repeat_of(e, row, first)
             own.original = first
             e.count.copies += own.is_copy
             return

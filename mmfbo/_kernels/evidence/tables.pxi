@@ -34,6 +34,7 @@ cdef struct Counts:
     idx capacity, told, usable, avoided
     idx screened, suspects, copies, waiting  # the screen's
     idx revision  # rises when the role or the residual of an earlier row changes
+    idx repeat, repeated  # the latest row whose design had been run before, or 0, and that run
     Divergence divergence
 
 cdef struct Evidence:
@@ -190,6 +191,7 @@ cdef int enter(
     e.count.told += 1
     if standing < NOWHERE and o.kind != FAILED:
         witness_extent(e, row)
+        note_repeat(e, row)
         if o.kind == WHOLE:
             screen_curve(e, scratch, row, on_grid)
     assign_roles(e)

@@ -21,6 +21,8 @@ cdef struct Sample:
     idx count, d, width
     const double** U  # (count,) designs, nearest to the first
     const double** R  # (count,) their curves, each (width,)
+    const Loss* loss  # whose channels those are, from `first` on; or NULL
+    idx first
 
 
 cdef int new_sample(
@@ -28,9 +30,10 @@ cdef int new_sample(
     idx width
 ) except -1 nogil:
     cdef idx i
+    cdef const Loss* loss = &e.loss if column == RESIDUALS else NULL
     out[0] = Sample(
         some.count, e.cube.d, width, take_pointers(scratch, some.count),
-        take_pointers(scratch, some.count),
+        take_pointers(scratch, some.count), loss, first,
     )
     for i in range(some.count):
         out.U[i], out.R[i] = place_of(e, some.rows[i]), cell(e, column, some.rows[i]) + first
@@ -49,20 +52,25 @@ cdef double closest_pair(const Sample* s, idx count, idx* pair) noexcept nogil:
 
 
 cdef void high_pass(
-    const double* one, const double* other, idx width, double* change, double* rough
+    const Sample* s, idx one, idx other, double* change, double* rough
 ) noexcept nogil:
     """Set the change between two curves, and its (width - 6,) sixth differences.
 
     Those all but remove a smooth curve. Both are scaled to keep the variance of white noise.
     """
-    cdef idx t
+    cdef idx c, t, join, width = s.width
     for t in range(width):
-        change[t] = (one[t] - other[t]) * sqrt(0.5)
+        change[t] = (s.R[one][t] - s.R[other][t]) * sqrt(0.5)
     for t in range(width - 6):
         rough[t] = (1 / sqrt(924.0)) * (
             (change[t] + change[t + 6]) - 6 * (change[t + 1] + change[t + 5])
             + 15 * (change[t + 2] + change[t + 4]) - 20 * change[t + 3]
         )
+    # Where two curves lie end to end, the step between them is no roughness.
+    for c in range(1, s.loss.curves * (1 + s.loss.paired) if s.loss != NULL else 0):
+        join = s.loss.starts[c % s.loss.curves] + c // s.loss.curves * s.loss.points - s.first
+        for t in range(max(join - 6, 0), min(join, width - 6)):
+            rough[t] = 0
 
 
 cdef bint is_rough(const double* rough, idx count, double least) noexcept nogil:
@@ -211,13 +219,13 @@ cdef bint white_noise(const Sample* s, Scratch* scratch, double least, double* o
     cdef double* changes = take_raw(scratch, count * W)
     cdef double* rough = take_raw(scratch, count * W)
     for i in range(1, count):
-        high_pass(s.R[i], s.R[i - 1], W, changes + i * W, rough + i * W)
+        high_pass(s, i, i - 1, changes + i * W, rough + i * W)
         if i < 3 and not is_rough(rough + i * W, W - 6, least):
             return False
     if not is_new_in_every_curve(scratch, rough + W, min(count - 1, 4), W):
         return False
     closest_pair(s, count, pair)
-    high_pass(s.R[pair[0]], s.R[pair[1]], W, changes, rough)
+    high_pass(s, pair[0], pair[1], changes, rough)
     cdef double share = white_share(scratch, changes, rough, min(count, <idx>MOST_PAIRS), W, least)
     if share == 0:
         return False

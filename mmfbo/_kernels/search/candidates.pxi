@@ -107,6 +107,7 @@ cdef int polish_within_domain(
     cdef idx c, j, d = domain.d
     cdef double* box = take(scratch, 2 * d)
     fill(box + d, 1, d)
+    hold(domain, box, 2)
     copy(ends, starts, count * d)
     polish_candidates(p, scratch, ends, count, rule, box, values)
     if domain.discrete:

@@ -7,14 +7,27 @@ cdef struct Domain:
     bint discrete, constrained
     void* space  # borrowed Python objects, which a box does not need
     void* rng
+    const double* held  # (d,) where a parameter is held, or NaN; NULL if none is
 
 
 cdef inline bint is_box(const Domain* domain) noexcept nogil:
-    return not (domain.discrete or domain.constrained)
+    return not (domain.discrete or domain.constrained or domain.held != NULL)
 
 
 cdef Domain domain_of(space, rng) except *:
-    return Domain(space.d, space.discrete, space.constrained, <void*>space, <void*>rng)
+    cdef const double[::1] held = space.held
+    cdef const double* places = NULL
+    if held is not None:
+        places = &held[0]
+    return Domain(space.d, space.discrete, space.constrained, <void*>space, <void*>rng, places)
+
+
+cdef void hold(const Domain* domain, double* V, idx count) noexcept nogil:
+    """Put the held parameters of some designs in their places."""
+    cdef idx i
+    for i in range(count * domain.d if domain.held != NULL else 0):
+        if not isnan(domain.held[i % domain.d]):
+            V[i] = domain.held[i % domain.d]
 
 
 cdef int snap(const Domain* domain, double* V, idx count) except -1 nogil:
@@ -23,6 +36,7 @@ cdef int snap(const Domain* domain, double* V, idx count) except -1 nogil:
         return snap_in_python(domain, V, count)
     for i in range(count * domain.d):
         V[i] = clip(V[i], 0, 1)
+    hold(domain, V, count)
 
 
 cdef int repair(const Domain* domain, double* v, const double* anchor) except -1 nogil:

@@ -93,7 +93,7 @@ cdef bint open_embedded(Opened* o, double* flat, idx length) noexcept nogil:
         return False
     begin_run(&o.run, &o.evidence, <double*>o.run.state, o.places, o.ids, o.own.pending)
     o.run.settings, o.run.noisy, o.run.scratch = &o.own.settings, o.own.noisy, &o.scratch
-    o.run.domain, o.run.request_id = Domain(o.run.d, False, False, NULL, NULL), o.own.asked
+    o.run.domain, o.run.request_id = Domain(o.run.d, False, False, NULL, NULL, NULL), o.own.asked
     return True
 
 

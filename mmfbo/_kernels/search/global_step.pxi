@@ -103,7 +103,7 @@ cdef double batch_spacing(const Run* run) noexcept nogil:
 cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     """Request the design of least α in a descent's view."""
     cdef const Settings* s = run.settings
-    cdef const Points* pending = &run.known.pending
+    cdef Points pending = believed_designs(run)
     cdef idx i, d = run.d, best = centre_of(run, descent), count = s.pool + s.cloud
     cdef Points designs
     cdef Model model

@@ -163,9 +163,10 @@ cdef bint tries_runners_up(const Run* run, const Descent* descent) noexcept nogi
 
 
 cdef int uncertain_step_model(Process* out, Step* step, Run* run, bint believing) except -1 nogil:
-    cdef idx count = run.known.pending.count if believing else 0
+    cdef Points pending = believed_designs(run)
+    cdef idx count = pending.count if believing else 0
     cdef double* Z = take_raw(run.scratch, count * run.d)
-    place_in_model(&step.sub, run.known.pending.U, count, Z)
+    place_in_model(&step.sub, pending.U, count, Z)
     model_on_grid(&step.local, run.scratch)
     add_uncertainty(out, run.scratch, &step.local.model, Z, count, run.state.origin)
 

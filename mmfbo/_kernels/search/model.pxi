@@ -2,6 +2,9 @@
 #
 # Simulators are mostly analytic, and that kernel extrapolates best.
 
+cdef enum:
+    MOST_BELIEVED = 128  # pending designs in a model, whose cost is cubic in them
+
 cdef struct Model:
     Training data
     double* theta  # (d + 1,)
@@ -96,6 +99,13 @@ cdef int fit_kernel(
 
 cdef void lay_on_view(Process* p, const View* view) noexcept nogil:
     p.T, p.terms, p.weights = view.columns, view.terms, view.term_weights
+
+
+cdef inline Points believed_designs(const Run* run) noexcept nogil:
+    """Return the latest pending designs. The gate keeps a step clear of the earlier ones too."""
+    cdef const Points* pending = &run.known.pending
+    cdef idx count = min(pending.count, <idx>MOST_BELIEVED)
+    return Points(pending.U + (pending.count - count) * run.d, NULL, count, run.d)
 
 
 cdef int add_uncertainty(

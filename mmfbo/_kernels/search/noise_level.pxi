@@ -1,4 +1,72 @@
 # When the search looks for noise, and how much it finds near the best design.
+#
+# The tests on the curves only raise a suspicion. The search then runs a design again, and believes
+# no more noise than that repeat shows.
+
+
+cdef inline idx judged_for_noise(const Run* run) noexcept nogil:
+    """Return how many designs the tests look at: enough for a plane and as many again to spare."""
+    return 2 * run.d + 6
+
+
+cdef double least_noise(const Run* run, idx best, double origin) noexcept nogil:
+    """Return the noise that could not mislead, or that is only the rounding of an exact match."""
+    cdef const Evidence* e = run.evidence
+    cdef double size = max(e.loss.largest, e.observations[best].extent)
+    size = max(size, 1e-3 * e.observations[run.known.usable.rows[0]].extent)
+    return max(
+        run.settings.negligible_noise * (score_of(run, best) - origin), run.settings.rounding * size
+    )
+
+
+cdef inline double most_noise(const Run* run) noexcept nogil:
+    if run.noisy == NOISY:
+        return INFINITY
+    return run.settings.lucky_repeat * scatter_of_repeat(run.evidence)
+
+
+cdef bint awaits_a_repeat(const Run* run) noexcept nogil:
+    """Return whether noise is unproven, and the search has yet to put it to the test.
+
+    Where there can be no repeat, as on a lattice or in earlier data, a full set of designs will do.
+    """
+    cdef const State* state = run.state
+    cdef idx i
+    if run.noisy == NOISY or most_noise(run) < INFINITY:
+        return False
+    for i in range(state.requests):
+        if run.requests[i].told == state.repeat_sought:
+            return True
+    if run.known.usable.count < judged_for_noise(run):
+        return True
+    return state.incumbent.active and state.repeat_sought == 0
+
+
+cdef bint repeat_design(Run* run, idx best, double* v) except -1 nogil:
+    """Request the best design again, if noise is suspected and no repeat has shown it.
+
+    It differs in a real parameter's last digits, since no design is ever asked for twice.
+    """
+    cdef double x[MOST_PARAMETERS]
+    cdef double move = 1e-3 * REPEAT
+    cdef idx j
+    if run.noisy == NOISY or run.state.repeat_sought or most_noise(run) < INFINITY:
+        return False
+    run.state.repeat_sought = run.evidence.count.told
+    while move < REPEAT:
+        for j in range(run.d):
+            copy(v, design_at(run, best), run.d)
+            v[j] += move if v[j] < 0.5 else -move
+            repair(&run.domain, v, design_at(run, best))
+            if run.evidence.cube.spacing[j] == 0 and is_fresh_twin(run, best, v, x):
+                make_request(run, &run.state.incumbent, OTHER, v)
+                return True
+        move *= 20
+    return False
+
+
+cdef bint is_fresh_twin(const Run* run, idx row, const double* v, double* x) noexcept nogil:
+    return 0 < longest_side(v, design_at(run, row), run.d) < REPEAT and is_new_design(run, v, x)
 
 
 cdef double noise_near(Run* run, idx best, double origin, bint* certain) except -1 nogil:
@@ -11,15 +79,16 @@ cdef double noise_near(Run* run, idx best, double origin, bint* certain) except 
     cdef const Descent* descent = &run.state.incumbent
     if run.noisy == EXACT:
         return 0
-    cdef idx most = 2 * run.d + 6, mark = run.scratch.used
+    cdef double level = 0, least = least_noise(run, best, origin), limit = most_noise(run)
+    if limit < least:
+        certain[0] = False
+        return 0
+    cdef idx most = judged_for_noise(run), mark = run.scratch.used
     cdef idx width = min(e.loss.channels, s.most_channels)
     cdef idx* rows = take_rows(run.scratch, most)
     cdef double* deviation = take_raw(run.scratch, max(width, most))
-    cdef double level = 0, least = s.negligible_noise * max(score_of(run, best) - origin, 0.0)
     cdef bint stalled = descent.active and (descent.failures > 1 or descent.converged)
     cdef Sample sample
-    if e.loss.lines.count == 0:
-        least = max(least, s.rounding * e.loss.largest)
     rows[0] = best
     most = 1 + nearest_rows(
         &run.known.usable, design_at(run, best), 0, best, most - 1, rows + 1, deviation
@@ -32,7 +101,7 @@ cdef double noise_near(Run* run, idx best, double origin, bint* certain) except 
     if measure_noise(&sample, run.scratch, least, certain, stalled, deviation):
         level = sqrt(dot(deviation, deviation, width) / width)
     release(run.scratch, mark)
-    return level
+    return min(level, limit)
 
 
 cdef int seek_noise(Run* run, idx best) except -1 nogil:

@@ -4,6 +4,7 @@ cdef enum:  # what `propose` returns
     NOTHING  # It found no new design.
     PROPOSED
     REGRESS  # The curves are noisy, and it is the turn of a regression, which is the caller's.
+    ENTER  # No run lies on the slice, so the caller's regression chooses the first there.
 
 cdef enum:
     FAR_CANDIDATES = 12  # The farthest of many would always be a corner.
@@ -70,6 +71,8 @@ cdef bint continue_incumbent(Run* run, double* v) except -1 nogil:
 
 cdef int step_under_noise(Run* run, idx best, double* v) except -1 nogil:
     """Under noise no descent converges, so restarts give way to an occasional global step."""
+    if repeat_design(run, best, v):
+        return PROPOSED
     if needs_scattered_designs(run, best):
         if not redraw(run, design_at(run, best), run.d, v):
             return NOTHING
@@ -86,6 +89,8 @@ cdef int choose_step(Run* run, double* v) except -1 nogil:
     cdef Descent* descent = &state.incumbent
     cdef idx best = best_row(run.evidence), mark = run.scratch.used
     settle_requests(run)
+    if is_entering_a_slice(run, best):
+        return enter_slice(run, v)
     if best < 0:
         return first_design(run, v)
     state.steps += 1

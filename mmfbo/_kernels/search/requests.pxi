@@ -24,11 +24,15 @@ cdef void request_step(
 
 
 cdef bint is_pending(const Run* run, const Request* request) noexcept nogil:
-    cdef idx i
-    for i in range(run.known.pending.count):
-        if run.pending_ids[i] == request.id:
-            return True
-    return False
+    """The pending ids ascend, so they are bisected."""
+    cdef idx middle, low = 0, high = run.known.pending.count
+    while low < high:
+        middle = (low + high) // 2
+        if run.pending_ids[middle] < request.id:
+            low = middle + 1
+        else:
+            high = middle
+    return low < run.known.pending.count and run.pending_ids[low] == request.id
 
 
 cdef idx answer_to(const Run* run, const Request* request) noexcept nogil:

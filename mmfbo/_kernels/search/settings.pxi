@@ -56,7 +56,7 @@ cdef struct Settings:
     idx draws
     double restart_gap, restart_radius, catch_up, least_catch_up, same_basin
     # noise
-    double negligible_noise, rounding
+    double negligible_noise, rounding, lucky_repeat
     idx most_channels
     double far_above_noise
     idx noisy_global_every

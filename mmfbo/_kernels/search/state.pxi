@@ -68,6 +68,7 @@ cdef struct State:
     idx noise_sought  # the incumbent's `steps` when it last was
     double noise  # its root-mean-square deviation over the grid
     bint noise_certain  # shown by close designs, so that it need not be white
+    idx repeat_sought  # the evaluations when a repeat of a design was last asked for, or 0
 
 cdef struct Run:  # It lasts for one call.
     idx d

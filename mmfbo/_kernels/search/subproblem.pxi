@@ -38,6 +38,7 @@ cdef int region_about(
         adjacent(sub.domain, u, beside)
         for j in range(d):
             box[j], box[d + j] = min(box[j], beside[j]), max(box[d + j], beside[d + j])
+    hold(sub.domain, box, 2)
 
 
 cdef int state_constraints(

@@ -1,4 +1,7 @@
-"""Under noise a model smooths the curves, and chooses both the next design and the answer."""
+"""A model that smooths the curves chooses the next design where no descent can.
+
+That is under noise, when it chooses the answer too, and on a slice that has no run of its own yet.
+"""
 
 from __future__ import annotations
 
@@ -19,27 +22,40 @@ from mmfbo._problem.loss import Terms
 
 
 class Regression:
-    """A model of the designs that `noise` cannot tell from the `best`, and a ring around them."""
+    """A model of the `chosen` rows of the evidence, which lie about the `best`."""
 
     def __init__(
         self, core: native.Search, settings: Settings, evidence: Evidence, best: int, noise: float,
-        origin: float,
+        origin: float, *, entering: bool = False,
     ) -> None:  # fmt: skip
         self.core, self.settings, self.evidence = core, settings, evidence
-        self.best, self.origin = best, origin
+        self.best, self.origin, self.entering = best, origin, entering
         U, score = evidence.U, evidence.score
-        order = np.square(U - U[best]).sum(axis=1).argsort(kind="stable")
-        alike = score[order] < score[best] + settings.indistinct * noise
-        ring = order[~alike][: settings.ring * (U.shape[1] + 1)]
-        self.chosen = np.concatenate([np.sort(order[alike])[-settings.most_indistinct :], ring])
+        self.alike = score <= score[best] + settings.indistinct * noise
+        if entering:
+            # The slice may lie far from the best run, so designs from all over have a say.
+            spread = np.empty(max(settings.most_designs, 3 * U.shape[1]), np.intp)
+            self.chosen = spread[: native.spread_out(U, best, settings.distinct, spread)]
+        else:
+            # The designs that noise cannot tell from the best, and a ring around them
+            order = np.square(U - U[best]).sum(axis=1).argsort(kind="stable")
+            ring = order[~self.alike[order]][: settings.ring * (U.shape[1] + 1)]
+            latest = np.flatnonzero(self.alike)[-settings.most_indistinct :]
+            self.chosen = np.concatenate([latest, ring])
         rows = evidence.rows
         R, weights, lines = core.view(evidence.tables, rows[best], rows[self.chosen], origin)
         terms = None if lines is None else Terms(*lines).above(origin)
         self.model = smoothing_model(settings, U[self.chosen], R, weights, terms, noise)
 
     def answer(self, allowed: Mask) -> Answer:
-        """Return the allowed evaluation that the model believes best."""
-        g = np.where(allowed[self.chosen], self.model.acquisition(self.model.U, 0.0), inf)
+        """Return the allowed evaluation that the model believes best.
+
+        The model only settles what luck could explain. Where the noise is tiny beside the curves,
+        its own error is the larger, and the scores that were seen are the better guide.
+        """
+        g = np.where(
+            (allowed & self.alike)[self.chosen], self.model.acquisition(self.model.U, 0.0), inf
+        )
         if not g.min() < inf:
             return Answer(self.best, self.evidence.g_of(self.best), noisy=True)
         estimate = max(sqrt(g.min()) + self.origin, 0.0) ** 2
@@ -48,9 +64,11 @@ class Regression:
     def step(self, domain: Domain, rng: np.random.Generator) -> Array | None:
         """Minimise α near the model's best design, and settle onto its mean's kinks."""
         evidence, settings = self.evidence, self.settings
-        centre = evidence.U[self.answer(evidence.eligible).row]
+        centre = evidence.U[self.best if self.entering else self.answer(evidence.eligible).row]
         extent = float(np.ptp(self.model.U, axis=0).max())
         pool = scatter(domain, centre, extent * np.geomspace(0.3, 1e-3, 64), rng)
+        if self.entering:
+            pool = np.vstack([pool, self.model.U, domain.sample(settings.pool, rng)])
         rules = gate(domain, evidence, rng, 1e-12, 1e-2 * extent)
         kappa = settings.batch_kappa if len(evidence.pending) else settings.noisy_kappa
         posterior = self.model.believing(evidence.pending).posterior

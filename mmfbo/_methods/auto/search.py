@@ -22,7 +22,7 @@ from mmfbo._problem.loss import Loss
 class AutoSearch:
     """One run of ``method="auto"``. Its `core` owns the state."""
 
-    version: ClassVar[int] = 4
+    version: ClassVar[int] = 5
 
     def __init__(self, domain: Domain, loss: Loss, noisy: bool | None, settings: Settings) -> None:
         self.domain, self.loss, self.noisy, self.settings = domain, loss, noisy, settings
@@ -48,24 +48,30 @@ class AutoSearch:
         self.core.restore(_padded(state | {"requests": 0}, self.core.export()[0]), requests)
 
     def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
-        x, regress = self.core.propose(evidence.tables, evidence.requests, evidence.next_id, lend)
-        if not regress:
+        x, turn = self.core.propose(evidence.tables, evidence.requests, evidence.next_id, lend)
+        if turn is None:
             return x
-        best = evidence.incumbent(evidence.eligible)
-        regression = Regression(self.core, self.settings, evidence, best, *self.core.last_noise)
+        if entering := turn == "entry":
+            best = int(evidence.score.argmin())
+            noise = self.core.noise(evidence.tables, evidence.rows[best])[:2]
+        else:
+            best, noise = evidence.incumbent(evidence.eligible), self.core.last_noise
+        regression = Regression(self.core, self.settings, evidence, best, *noise, entering=entering)
         u = regression.step(self.domain, lend())
         return None if u is None else self.domain.from_unit(u)
 
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
         best = evidence.incumbent(allowed)
-        noise, origin = self.core.noise(evidence.tables, evidence.rows[best])
+        noise, origin, unproven = self.core.noise(evidence.tables, evidence.rows[best])
         if not noise:
             return Answer(best, evidence.g_of(best), noisy=False)
+        if unproven:
+            allowed = np.arange(len(allowed)) == best
         return Regression(self.core, self.settings, evidence, best, noise, origin).answer(allowed)
 
     def model(self, evidence: Evidence) -> Model:
         loss, best = self.loss, int(evidence.score.argmin())
-        noise, origin = self.core.noise(evidence.tables, evidence.rows[best])
+        noise, origin, _ = self.core.noise(evidence.tables, evidence.rows[best])
         merit = 0.0 if loss.paired else float(evidence.score[best]) - origin
         weights = np.tile(loss.axis.weights, 1 + loss.paired)
         return smoothing_model(

@@ -165,7 +165,8 @@ class Settings:
 
     # Noise
     negligible_noise: float = 0.003  # Under this share of the best deviation it cannot mislead.
-    rounding: float = 1e-14  # of the target. At an exact match, rounding looks like white noise.
+    rounding: float = 1e-9  # of the curves. At an exact match, rounding looks like white noise.
+    lucky_repeat: float = 30.0  # Two runs of one design seldom differ so much less than is usual.
     most_channels: int = 4096  # It is judged on one stretch this long, about the worst point.
     far_above_noise: float = 2.0  # While the misfit is so many times it, designs are scattered.
     noisy_global_every: int = 5  # steps, in place of restarts

@@ -1,0 +1,65 @@
+"""An evaluation as a checkpoint's row holds it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmfbo._base.arrays import Array
+from mmfbo._campaign.history import History
+from mmfbo._campaign.store import Row
+from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
+from mmfbo._problem.target import Target
+
+Runs = dict[int, tuple[Array, Response]]
+"""Curves on grids of their own, by their numbers."""
+
+
+def as_row(history: History, index: int) -> Row:
+    """Return one evaluation as it is stored."""
+    curve, names = history.curve(index), list(history.target.curves)
+    own = curve.own if isinstance(curve, Sampled) else {}
+    row = Row(history.X[index], None, history.notes[index], None, history.asked.get(index), None)
+    return with_curve(row, on_grid(curve), {names.index(name): run for name, run in own.items()})
+
+
+def as_curve(row: Row, target: Target, name: str) -> Curve:
+    """Return a stored row's curve; `name` is what an error calls it."""
+    values, names = on_grid(target.check_curve(values_of(row, target.size), name)), [*target.curves]
+    own = {names[number]: run for number, run in unpacked(row.samples).items()}
+    return Sampled(values, own) if own else values
+
+
+def values_of(row: Row, size: int) -> Response:
+    """Return a row's (size,) values on the grid."""
+    return _joined(np.full(size, np.nan) if row.y is None else row.y, row.imag)
+
+
+def with_curve(row: Row, y: Response, own: Runs) -> Row:
+    """Return the row with these values on the grid, and these runs on their own."""
+    real = None if np.isnan(y.real).all() else y.real
+    imag = y.imag if np.iscomplexobj(y) and y.imag.any() else None
+    return row._replace(y=real, imag=imag, samples=packed(own) if own else None)
+
+
+def packed(runs: Runs) -> Array:
+    """Return runs as one array."""
+    parts: list[Array] = [np.empty(0)]
+    for number, (t, values) in runs.items():
+        columns = [t, values.real, *([values.imag] if np.iscomplexobj(values) else [])]
+        parts += [np.array([number, len(columns), len(t)], float), *columns]
+    return np.concatenate(parts)
+
+
+def unpacked(rest: Array | None) -> Runs:
+    """Undo `packed`."""
+    runs = {}
+    while rest is not None and len(rest):
+        number, count, points = map(int, rest[:3])
+        t, *parts = rest[3 : 3 + count * points].reshape(count, points)
+        runs[number], rest = (t, _joined(*parts)), rest[3 + count * points :]
+    return runs
+
+
+def _joined(real: Array, imag: Array | None = None) -> Response:
+    # Not real + 1j * imag, which would spread a NaN or an infinity to the other part.
+    return real if imag is None else np.column_stack([real, imag]).view(np.complex128)[:, 0]
