@@ -16,6 +16,7 @@ import signal
 import sys
 import tempfile
 import time
+import tomllib
 import traceback
 import warnings
 import zipfile
@@ -31,6 +32,10 @@ from mmfbo._cli.config import read_config
 CPU_SECONDS_A_CASE = 10
 MEMORY_ABOVE_START = 2**30
 
+RAW_HEADER = (
+    "Title: a\nPlotname: AC\nFlags: {}\nNo. Variables: 3\nNo. Points: {}\nOffset: 0\nVariables:\n"
+    "\t0\ttime\ttime\n\t1\tv(y)\tvoltage\n\t2\ti(v1)\tcurrent dims=2\n"
+)
 CURVES = [
     ("t,y\n0,1.5\n1,2.5\n2,0.5\n3,1\n", {}),
     ('Lamp on\n"nm";"a";"b"\n600;0,25;1.000,5\n500;0,75;2\n400;;3\nEnd\n', {"column": "b"}),
@@ -45,6 +50,28 @@ CURVES = [
         "1 1 0\n3 4 5 0\n2 1 0\n3 4 5 0\n[End]\n",
         {"column": "S12"},
     ),
+    (
+        "Pt\tf\t|Z|\t-Phase\n#\tHz\tohm\t°\n0\t1\t5\t20\n1\t2\t4\t30\n",
+        {"column": (2, 3), "grid_column": 1},
+    ),
+    ("X,CH1,Start,Increment,\nSequence,Volt,-1e-3,5e-6,\n0,0.2,\n1,0.3,\n2,0.1,\n", {}),
+    ("t0 = 0\ndt = 0.5\nCH1\n7\n9\n", {}),
+    ("time a b\n0:17:24 1 4k7\n0:17:25.5 2 1meg\n", {}),
+    (
+        RAW_HEADER.format("complex", 2) + "Values:\n0\t1,0\n\t2,3\n\t4,5\n1\t2,0\n\t6,7\n\t8,9\n",
+        {"column": "y"},
+    ),
+    (
+        f"AC Analysis\nIndex   frequency       v(y)\n{'-' * 30}\n0\t1.0\t0.5,\t-0.5\n\f\n"
+        f"Index   frequency       v(y)\n{'-' * 30}\n1\t2.0\t0.25,\t-0.5\nAC Analysis\n"
+        f"Index   frequency       db(a + b)\n{'-' * 30}\n0\t1.0\t3.0\n1\t2.0\t4.0\nTime = 1\n",
+        {"column": "y"},
+    ),
+    (
+        "<Qucs Dataset 1>\n<indep f 2>\n1\n2\n</indep>\n<indep r 2>\n5\n6\n</indep>\n"
+        "<dep y f r>\n+1-j2\n3\n4\n5\n</dep>\n",
+        {"sweep": 2},
+    ),
 ]
 OPTIONS = {
     "column": [0, 1, 2, -1, "y", "S11", (1, 2)],
@@ -56,6 +83,7 @@ OPTIONS = {
     "grid": [[1, 2], [1.5]],
     "gaps": [True],
     "sort": [True],
+    "sweep": [1, 2, "ac"],
 }
 CAMPAIGNS = [
     """budget = 9
@@ -76,7 +104,7 @@ column = "y"
 lines = [1, 9]
 tolerance = { column = 2 }
 ignore = [[0, 0.5]]
-output = { file = "out.txt", column = 1 }
+output = { file = "out.txt", column = 1, sweep = 2 }
 [simulator]
 command = ["solver", "{{a}}"]
 templates = ["y.csv"]
@@ -107,6 +135,7 @@ over = [1, inf]
 [targets.match]
 file = "y.csv"
 column = [1, 2]
+pair = "db,deg"
 tolerance = 0.1
 [targets.level]
 value = 1
@@ -163,7 +192,7 @@ def workbook():
         import openpyxl
 
         book, file = openpyxl.Workbook(), io.BytesIO()
-        for row in (["t", "y"], [1, 0.5], [2, 1.25], [3, "2"]):
+        for row in (["t", "y"], [1, 0.5], [2, 1.25], [3, "2", "=A2"]):
             book.active.append(row)
         book.save(file)
         with zipfile.ZipFile(file) as archive:
@@ -172,6 +201,20 @@ def workbook():
 
 
 WORKBOOK = workbook()
+
+
+def raw_file(rng):
+    """Return binary SPICE plots, some of which claim far more points than they have."""
+    flags, types = rng.choice(
+        [("real", "f8,f8,f8"), ("complex", "c16,c16,c16"), ("real forward", "f8,f4,f4")]
+    )
+    encoding = rng.choice(["utf-8", "utf-16-le"])
+    flags += rng.choice(["", "", " fastaccess"])
+    header = RAW_HEADER.format(flags, rng.choice([3] * 8 + [0, 10**12])) + "Binary:\n"
+    points = np.array([(0, 1, 2), (1, 3, 4), (2, 5, 6)], types).tobytes()
+    if rng.random() < 0.5:
+        return damage(rng, header).encode(encoding) + points
+    return damage_bytes(rng, (header.encode(encoding) + points) * rng.choice([1, 2]))
 
 
 def curve_file(rng):
@@ -188,6 +231,8 @@ def curve_file(rng):
                 content = damage_bytes(rng, data) if name == victim else data
                 archive.writestr(zipfile.ZipInfo(name), content)
         return file.getvalue() if victim else damage_bytes(rng, file.getvalue()), {}
+    if kind < 0.23:
+        return raw_file(rng), {"column": "v(y)"}
     text, options = rng.choice(CURVES)
     data = damage(rng, text).encode(rng.choice(["utf-8"] * 3 + ["utf-16", "cp1252"]), "replace")
     return damage_bytes(rng, data) if kind > 0.9 else data, options
@@ -197,6 +242,8 @@ def curve_case(rng, folder):
     data, options = curve_file(rng)
     for key in rng.sample(sorted(OPTIONS), rng.choice([0, 0, 1, 2])):
         options = {**options, key: rng.choice(OPTIONS[key])}
+    if isinstance(options.get("column"), tuple) and rng.random() < 0.3:
+        options = {**options, "pair": rng.choice(["re,-im", "mag,rad", "db,deg"])}
     path = folder / rng.choice(["curve.txt"] * 9 + ["curve.s2p"])
     path.write_bytes(data)
     try:
@@ -259,6 +306,7 @@ def clear(error, path):
     while (
         origin.__context__
         and str(origin.__context__)
+        and not isinstance(origin.__context__, tomllib.TOMLDecodeError)  # quoted, with its place
         and str(error).endswith(str(origin.__context__))
     ):
         origin = origin.__context__

@@ -47,6 +47,12 @@ def add_reading_flags(parser: argparse.ArgumentParser, title: str, *, columns: b
         metavar="COLUMN",
         help="the grid, or `none`",
     )
+    group.add_argument("--pair", metavar="FORM", help="what two columns are, such as db,deg")
+    group.add_argument(
+        "--sweep",
+        type=lambda text: int(text) if re.fullmatch(_WHOLE, text) else text,
+        help="of a simulator's output, by number from 1 or like `ac`",
+    )
     group.add_argument("--lines", type=count, nargs=2, metavar=("FIRST", "LAST"))
     group.add_argument("--sort", action="store_true", default=None, help="and average repeats")
 

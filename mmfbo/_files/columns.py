@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from mmfbo._files.dialect import Ambiguous, quoted
+from mmfbo._files.dialect import Ambiguous, is_number, is_quantity, quoted
 from mmfbo._files.spelling import option, spelling
 
 Key = int | str
-Choice = Key | tuple[Key, Key]  # a pair is a real and an imaginary part
 
-_COUNTERS = {"", "#", "index", "idx", "id", "no", "no.", "nr", "nr.", "row", "unnamed: 0"}
+FIRST_ROWS = 20  # that show how a column runs
+
+# These are never a grid beside two other columns.
+_ROW_NUMBERS = {"", "#", "index", "idx", "id", "no", "no.", "nr", "nr.", "row", "unnamed: 0"}
+# These are a grid only where no other column could be one.
+UNNAMED = "(row)"
+_OF_A_COUNTER = re.compile(
+    r"(?:(?:data|meas\w*\.?)[ _]?)?"
+    r"(?:#|№|n[°º]|points?|pts?|pnt|samples?|seq|sequence|index|idx|id|no|nr|num|number|row|"
+    r"\(row\)|counter|record|rec|reading|item|obs|unnamed: 0)\.?"
+    r"(?:[ _]?(?:#|no\.?|nr\.?|num|number|index|id|\(#?\)|\[#?\]))?",
+    re.IGNORECASE,
+)
 # A name may follow a label such as "Data:", and precede its unit. Words that often stand on either
 # axis, such as voltage or temperature, are in neither list.
 _NAME = r"(?:.{{0,40}}[:=]\s*)?(?:{})(?:[ _-]?(?:axis|data|values?))?(?:\s*[(\[/_].*)?"
 _OF_A_GRID = re.compile(
-    _NAME.format("x|t|time|f|freq\\.?|frequency|wavelength|wavenumber|lambda"), re.IGNORECASE
+    _NAME.format(
+        "x[0-9]?|t|(?:elapsed |test |total )?time|f|freq\\.?|frequency|wavelength|wavenumber|lambda"
+    ),
+    re.IGNORECASE,
 )
 _OF_VALUES = re.compile(
     _NAME.format(
@@ -26,8 +41,6 @@ _OF_VALUES = re.compile(
     ),
     re.IGNORECASE,
 )
-_OF_AN_ANGLE = re.compile(r"(?<![a-z])(?:phase|ang|deg|rad\b|arg\b|ph\(|vp\()|°", re.IGNORECASE)
-_OF_A_PART = re.compile(r"(?<![a-z])(?:im|quadrature|out.of.phase)", re.IGNORECASE)
 
 
 class Typed(str):
@@ -41,7 +54,10 @@ class Columns:
     numeric: list[int]  # those that hold numbers
     labels: list[int]  # those that hold text
     headers: list[list[str]]  # rows of names or units above the data, nearest first
-    even: frozenset[int] = frozenset()  # those whose first values rise or fall in equal steps
+    starts: dict[int, list[float]] = field(default_factory=dict)  # the first values of each
+    clocks: frozenset[int] = frozenset()  # those of `numeric` that hold times like 0:17:24
+    unread: dict[int, str] = field(default_factory=dict)  # a cell of each that is like 4k7, or NaN
+    unmatched: tuple[str, ...] = ()  # lines just above the data that have not one name a column
 
     def describe(self) -> str:
         """List the numeric columns, for a message."""
@@ -51,20 +67,55 @@ class Columns:
     def _name(self, column: int) -> str:
         return self.headers[-1][column] if self.headers else ""
 
-    def choose(self, grid: Key | None, values: Choice | None) -> tuple[int | None, list[int]]:
+    def names(self, column: int) -> list[str]:
+        """Return what the header says of a column, nearest row first."""
+        return [row[column] for row in self.headers]
+
+    def is_counter(self, column: int) -> bool:
+        """Whether a column is named like the number of a row, and could be one."""
+        values = self.starts.get(column, [])
+        names = self.names(column)
+        if not names and counts(values):
+            wordy = (words for words in map(str.split, self.unmatched) if len(words) > 2)
+            names = [words[0] for words in wordy if words[0] != "#"]
+        named = any(map(_OF_A_COUNTER.fullmatch, names)) and all(map(float.is_integer, values))
+        return named or self._is_row_number(column)
+
+    def counts_unnamed(self, column: int) -> bool:
+        """Whether a column goes up in ones, under no header but a preamble's "key, number"."""
+        unnamed = all(any(map(is_number, names)) for names in self.headers)
+        return unnamed and counts(self.starts.get(column, []))
+
+    def _is_row_number(self, column: int) -> bool:
+        return bool(self.headers) and self._name(column).casefold() in _ROW_NUMBERS
+
+    def _is_named_grid(self, column: int) -> bool:
+        return any(map(_OF_A_GRID.fullmatch, self.names(column)))
+
+    def _steps(self, column: int) -> list[float]:
+        return [b - a for a, b in itertools.pairwise(self.starts.get(column, []))]
+
+    def _is_even(self, column: int) -> bool:
+        steps = self._steps(column)
+        return len(steps) > 1 and all(abs(step - steps[0]) < 1e-3 * abs(steps[0]) for step in steps)
+
+    def _runs_one_way(self, column: int) -> bool:
+        return len({step > 0 for step in self._steps(column) if step}) == 1
+
+    def choose(self, grid: Key | None, keys: tuple[Key, ...]) -> tuple[int | None, list[int]]:
         """Return the grid's column, or None if there is none, and the one or two of the values.
 
         A `grid` of False says that there is none.
         """
-        keys = values if isinstance(values, tuple) else () if values is None else (values,)
         ys = [self._find("column", key) for key in keys]
-        if len(ys) == 2:
-            self._check_parts(*ys)
+        if len(ys) > len(set(ys)):
+            raise Ambiguous(f"column {ys[0]} cannot be both the real and the imaginary part")
         if grid is None:
             x = self._usual_grid(ys)
         else:
             x = None if grid is False else self._find("grid_column", grid)
         others = [i for i in self.numeric if i != x]
+        others = [i for i in others if i not in self.clocks] or others
         if x in ys or not others:
             raise Ambiguous(
                 f"column {x} cannot be both the grid and the values; "
@@ -76,42 +127,55 @@ class Columns:
                 f"number or name, from {self.describe()}"
                 + ("" if x is None else f" ({x} is the grid)")
             )
+        passed = [
+            i for i, cell in self.unread.items() if (x or 0) <= i < others[0] and is_quantity(cell)
+        ]
+        if passed and not ys:
+            raise Ambiguous(
+                f"{self._describe_unread(passed[0])}; mend it, or pick the values with "
+                f"{option('column')} from {self.describe()}"
+            )
         return x, ys or others
+
+    def _describe_unread(self, column: int) -> str:
+        return f"column {column} has {quoted(self.unread[column])} where a plain number is needed"
 
     def _usual_grid(self, ys: list[int]) -> int | None:
         if len(self.numeric) == max(len(ys), 1) and not self.labels:
             return None
         x, *rest = self.numeric
-        counter = bool(self.headers) and self._name(x).casefold() in _COUNTERS and len(rest) > 1
-        swapped = any(
-            self._is_likelier_grid(i, x, names)
-            for names in self.headers
-            for i in rest
-            if i not in ys
-        )
-        if x in ys or counter or swapped or any(i < x for i in self.labels):
+        spare = [i for i in rest if i not in ys]
+        lost = [i for i in self.unread if i < x and not self._is_named_grid(x)]
+        if (
+            x in ys
+            or lost
+            or any(i < x for i in self.labels)
+            or (len(rest) > 1 and self._counts_beside_a_grid(x, spare))
+            or any(self._is_likelier_grid(i, x, names) for names in self.headers for i in spare)
+        ):
             raise Ambiguous(
-                f"it is not clear which column is the grid; pick it with {option('grid_column')} "
+                (f"{self._describe_unread(lost[0])}, so " if lost else "")
+                + f"it is not clear which column is the grid; pick it with {option('grid_column')} "
                 f"from {self.describe()}, or pass {spelling().no_grid} if none is"
             )
         return x
+
+    def _counts_beside_a_grid(self, first: int, spare: list[int]) -> bool:
+        """Whether the first column only numbers the rows, while a spare one may be the grid."""
+        if self._is_row_number(first):
+            return True
+        signs = [(self._is_named_grid(i), self._runs_one_way(i)) for i in spare]
+        if self.is_counter(first):
+            return any(map(any, signs))
+        unknown = counts(self.starts.get(first, [])) and not self._is_named_grid(first)
+        return unknown and any(map(all, signs))
 
     def _is_likelier_grid(self, other: int, first: int, names: list[str]) -> bool:
         """Whether a column is named like a grid, while the first is named or spaced unlike one."""
         if not _OF_A_GRID.fullmatch(names[other]) or _OF_A_GRID.fullmatch(names[first]):
             return False
-        return bool(_OF_VALUES.fullmatch(names[first])) or self.even & {first, other} == {other}
-
-    def _check_parts(self, real: int, imaginary: int) -> None:
-        if real == imaginary:
-            raise Ambiguous(f"column {real} cannot be both the real and the imaginary part")
-        for name in (names[imaginary] for names in self.headers):
-            if _OF_AN_ANGLE.search(name) and not _OF_A_PART.search(name):
-                raise Ambiguous(
-                    f"a pair of columns is a real and an imaginary part, but {quoted(name)} is an "
-                    "angle; export those parts, or pick the magnitude alone with "
-                    + option("column")
-                )
+        uneven = self._is_even(other) and not self._is_even(first)
+        return uneven or bool(_OF_VALUES.fullmatch(names[first]))
 
     def _find(self, name: str, key: Key) -> int:
         if isinstance(key, Typed):
@@ -141,6 +205,13 @@ class Columns:
         wanted = plain_name(name, fold=fold)
         rows = self.headers
         return {i for row in rows for i in self.numeric if plain_name(row[i], fold=fold) == wanted}
+
+
+def counts(values: list[float]) -> bool:
+    """Whether values go up in ones from 0 or 1."""
+    return len(values) > 1 and any(
+        values == list(range(start, start + len(values))) for start in (0, 1)
+    )
 
 
 def plain_name(name: str, *, fold: bool = True) -> str:

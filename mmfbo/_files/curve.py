@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -10,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmfbo._base.arrays import Array
-from mmfbo._files import npy, touchstone, workbook
+from mmfbo._files import npy, qucs, spice_print, spice_raw, touchstone, workbook
 from mmfbo._files.delimited import read_delimited
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.foreign import refuse_foreign
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points, Values, ascending, require_cover, without_grid
-from mmfbo._files.spelling import spelling
+from mmfbo._files.spelling import spelling, text_option
 from mmfbo._files.text import decode, read_bytes
 
 
@@ -41,8 +42,10 @@ def read_curve(
     gaps: bool = False,
     sort: bool = False,
     sheet: str | None = None,
+    pair: str | None = None,
+    sweep: int | str | None = None,
 ) -> tuple[Array, Values]:
-    """Read a curve from delimited text, a Touchstone file, a workbook or a ``.npy`` file.
+    """Read a curve from delimited text, a simulator's output, a workbook or a ``.npy`` file.
 
     The preamble, footer, separator, decimal mark and encoding are detected. Where a file can be
     read in two ways, the error gives the line and the option that settles it.
@@ -53,8 +56,9 @@ def read_curve(
         A file of at most 256 MB, with one point a line or row.
     column : int or str, or a pair of them, optional
         The column of values, by its place in the file (the first is 0) or its name in the header.
-        Needed when there are several. A pair is a real and an imaginary part. In a Touchstone
-        file, a name like ``"S21"`` gives complex values on a grid in Hz.
+        Needed when there are several. A pair is the two parts of a complex value, which their
+        names or `pair` describe. In a Touchstone file, a name like ``"S21"`` gives complex values
+        on a grid in Hz. In the output of SPICE or Qucs, it is a trace's name, like ``"v(out)"``.
     grid_column : int or str or False, optional
         The column of the grid; by default the first. With False, or one column, the file has no
         grid of its own: it takes `grid`, whose length must match, or else 0, 1, 2, ...
@@ -74,6 +78,12 @@ def read_curve(
         Sort a grid that is out of order and average its repeated points, instead of raising.
     sheet : str, optional
         The sheet of a workbook, needed when several hold numbers.
+    pair : {"re,im", "mag,deg", "mag,rad", "db,deg", "db,rad"}, optional
+        What the two columns of `column` are, where their names do not say. A minus, as in
+        ``"re,-im"``, says that the second is negated. Unnamed columns are ``"re,im"`` by default.
+    sweep : int or str, optional
+        Which sweep to read from the output of SPICE or Qucs, if several have the trace: its
+        number from 1, or the start of its analysis's name, like ``"ac"`` or ``"tran"``.
 
     Returns
     -------
@@ -89,7 +99,9 @@ def read_curve(
     ImportError
         If the file needs the extra ``rf`` or ``excel``.
     """
-    options = Options(column, grid_column, separator, decimal, encoding, lines, sheet, gaps, sort)
+    options = Options(
+        column, grid_column, separator, decimal, encoding, lines, sheet, gaps, sort, pair, sweep
+    )
     return load_curve(path, options, grid)[:2]
 
 
@@ -111,7 +123,10 @@ def load_curve(
     try:
         # Numbers near the largest float may overflow to infinity, which is a value like any other.
         with np.errstate(all="ignore"):
-            lines, own, values = _checked(_read(path, options), gaps=options.gaps)
+            found = _read(path, options)
+            if found.grid is None and (wanted is None or len(wanted) != len(found.values)):
+                found = found._replace(grid=found.implied)
+            lines, own, values, _ = _checked(found, gaps=options.gaps)
             if own is None:
                 return Loaded(*without_grid(values, wanted), "absent")
             points, values = ascending(lines, own, values, sort=options.sort, repeats=not resample)
@@ -132,22 +147,44 @@ def _read(path: str | os.PathLike[str], options: Options) -> Points:
         return npy.read_npy(data, options)
     if data.startswith(workbook.MAGIC):
         return workbook.read_workbook(data, options)
+    if spice_raw.is_raw(data):
+        return spice_raw.read_raw(data, options)
     options.refuse("a text file", "sheet")
     # Digits are the same in every legacy code page, so a wrong guess garbles only names.
     text = decode(data, options.encoding, fallback="cp1252")
     del data
     refuse_foreign(text)
+    if qucs.is_dataset(text):
+        return qucs.read_dataset(text, options)
+    if spice_print.is_printed(text):
+        return _read_printed(text, options)
+    options.refuse("this file, which is no output of SPICE or Qucs", "sweep")
     name = os.fsdecode(path)
     if not touchstone.is_touchstone(name, text):
         return read_delimited(text, options)
     if touchstone.names_a_parameter(options.column):
         return touchstone.read_touchstone(name, text, options)
     try:
-        if isinstance(options.column, tuple):
+        if isinstance(options.column, tuple) and not options.pair:
             touchstone.require_cartesian(text)
         return read_delimited(text, options)
     except ValueError as error:
         raise type(error)(f"{error}; {touchstone.hint()}") from None
+
+
+def _read_printed(text: str, options: Options) -> Points:
+    """Read ngspice's tables by name, or as other text if the options count cells or lines."""
+    by_name = len(options.names) == len(options.keys)
+    if by_name and not (options.lines or options.separator or options.decimal):
+        return spice_print.read_printed(text, options)
+    options.refuse("a table that is read by its cells or lines", "sweep")
+    if options.grid_column is None and spice_print.has_scale(text):
+        options = dataclasses.replace(options, grid_column=1)
+    try:
+        return read_delimited(text, options)
+    except ValueError as error:
+        hint = f"a trace's name alone, like {text_option('column', 'v(out)')}, reads all its pages"
+        raise type(error)(f"{error}; {hint}") from None
 
 
 def _checked(points: Points, *, gaps: bool) -> Points:

@@ -8,13 +8,17 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from mmfbo._files.columns import plain_name
 from mmfbo._files.dialect import Ambiguous, is_gap, is_value, split
 from mmfbo._files.layout import find_layout, sample_lines
 from mmfbo._files.options import Options
+from mmfbo._files.pairs import complex_values
 from mmfbo._files.points import Points, joined
 from mmfbo._files.rows import Reader
 from mmfbo._files.text import chunks
+from mmfbo._files.timebase import find_timebase
 
 _STARTS_A_ROW = re.compile(r'[\s",;|]*+[+\-−]?[.,]?[0-9]')
 _BEFORE_NAMES = re.compile(r"^\s*(?:[#!%]+|//)\s*")
@@ -29,14 +33,32 @@ def read_delimited(text: str, options: Options) -> Points:
     span = options.lines or (1, None)
     total = min(text.count("\n") + 1, span[1] or len(text)) - span[0]
     sample = sample_lines(chunks(text, *span), max(total, 0))
-    layout = find_layout(sample, chunks(text, *span), options.separator, options.decimal)
+    lots = chunks(text, 1, span[1])
+    layout = find_layout(sample, lots, span[0], options.separator, options.decimal)
+    columns, grid = layout.columns, options.grid_column
+    timebase = find_timebase(layout.preamble, layout.dialect) if grid is None else None
+    if timebase and timebase.in_columns:
+        grid = columns.numeric[0]
     try:
-        x, ys = layout.columns.choose(options.grid_column, options.column)
+        x, ys = columns.choose(grid, options.keys)
     except Ambiguous as error:
         raise Ambiguous(f"line {layout.start}: {error}") from None
     table = Reader(layout, x, ys, gaps=options.gaps).read(chunks(text, *span))
-    values = table[:, 2] if table.shape[1] == 3 else joined(table[:, 2], table[:, 3])
-    return Points(table[:, 0], None if x is None else table[:, 1], values)
+    lines_read, own, *parts = table.T
+    values = parts[0] if len(parts) == 1 else joined(*parts)
+    if len(ys) == 2:
+        values = complex_values(
+            parts, [columns.names(y) for y in ys], options.pair, columns.unmatched
+        )
+    if not timebase or not len(table):
+        return Points(lines_read, None if x is None else own, values)
+    if x is None:
+        implied = None if options.lines else timebase.times(np.arange(len(table), dtype=float))
+        return Points(lines_read, None, values, implied)
+    times = timebase.times(own) if columns.is_counter(x) or columns.counts_unnamed(x) else own
+    if times is None:
+        raise timebase.refusal(x)
+    return Points(lines_read, times, values)
 
 
 class _Header(NamedTuple):

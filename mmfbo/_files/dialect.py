@@ -29,6 +29,15 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_CLOCK = re.compile(r"(-?)([0-9]{1,6}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
+# What a workbook's formula is spelt as if no value was saved with it. It counts as a gap.
+UNSAVED = "#FORMULA!"
+_QUANTITY = re.compile(
+    r"[+-]?(?:[0-9]++[.,]?[0-9]*+|[.,][0-9]++)(?:e[+-]?[0-9]++)? ?"
+    r"(?:(?:meg|[afpnuµμmckgtr])[0-9]*+)?"
+    r"(?:hz|ohms?|sec|min|mil|db[a-z]?|deg|rad|pa|ev|°[cf]?|[svafhwmΩ%])?",
+    re.IGNORECASE,
+)
 _TWO_NUMBERS = re.compile(r"[0-9][0-9eE+-]* +[+-]?[0-9][0-9eE+-]*")
 _GAP = re.compile(r"|[+-]?nan|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
 # Spreadsheet errors such as #N/A stand where a number should: they are not comments.
@@ -80,6 +89,24 @@ def is_complex(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """Whether a cell is a real or a complex number."""
     return is_number(cell) or is_complex(cell)
+
+
+def seconds(cell: str) -> float | None:
+    """Return a clock time or a duration like ``0:17:24`` in seconds, or None."""
+    if not (found := _CLOCK.fullmatch(cell)):
+        return None
+    total = 3600 * int(found[2]) + 60 * int(found[3]) + float(found[4].replace(",", "."))
+    return -total if found[1] else total
+
+
+def is_datum(cell: str) -> bool:
+    """Whether a cell is a number or a clock time."""
+    return is_value(cell) or seconds(cell) is not None
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell stands for a number, if only an unread one like ``4k7`` or ``5 V``."""
+    return cell == UNSAVED or _QUANTITY.fullmatch(cell) is not None
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -149,7 +176,7 @@ def _likeliest_separator(sample: list[Line], decimal: str | None) -> str:
             # In "1,5 200,5" the space separates; it does not group the digits of 5 200.
             if separator == "," and any(map(_TWO_NUMBERS.fullmatch, cells)):
                 continue
-            count = sum(map(is_value, cells))
+            count = sum(map(is_datum, cells))
             if count >= 2:
                 rows[separator].append((number, line))
                 share[separator] += count / len(cells)

@@ -8,14 +8,11 @@ from mmfbo._files.dialect import is_number
 
 _JCAMP_RECORD = re.compile(r'^[ \t"]*+##([^=\n]{1,40})=(.*)', re.MULTILINE)
 _JCAMP_TABLES = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")
-_SPICE_RAW = re.compile(r"^No\. Variables:.*\nNo\. Points:", re.MULTILINE)
 _ADVICE = "which is not read; export the curve as two columns"
 
 
 def refuse_foreign(text: str) -> None:
     """Raise if the text is in such a format, whichever of its lines or columns were asked for."""
-    if _SPICE_RAW.search(text, 0, 4096):
-        raise ValueError(f"the file is a SPICE raw file, {_ADVICE}, as wrdata does")
     if "##" in text:
         _check_jcamp(text)
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from mmfbo._files.columns import Columns
+from mmfbo._files.columns import FIRST_ROWS, UNNAMED, Columns, counts
 from mmfbo._files.complex_cells import is_sum
 from mmfbo._files.dialect import (
     COMMA_AND_BLANK,
@@ -18,16 +18,22 @@ from mmfbo._files.dialect import (
     find_separator,
     is_aside,
     is_complex,
+    is_datum,
     is_gap,
+    is_quantity,
     is_value,
     quoted,
+    seconds,
     split,
 )
 from mmfbo._files.spelling import option
+from mmfbo._files.timebase import without_timebase
 
 Lots = Iterable[tuple[int, list[str]]]
 
 _LABEL = re.compile(r"^[^:\t;|,]{1,40}:[ \t;|,]*")
+_WORD_AND_UNIT = re.compile(r"\S+(?: [(\[][^()\[\]]{1,20}[)\]](?!\S))?")
+_MOST_PREAMBLE = 200  # lines above the data that are kept
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Layout:
     columns: Columns
     complex_columns: dict[int, bool]  # each with whether a real number may stand in it
     start: int  # the line of the first full row
+    preamble: list[Line]  # the lines of text above the table
 
 
 def sample_lines(lots: Lots, total: int) -> list[Line]:
@@ -55,14 +62,17 @@ def sample_lines(lots: Lots, total: int) -> list[Line]:
 
 
 def find_layout(
-    sample: list[Line], lots: Lots, separator: str | None, decimal: str | None
+    sample: list[Line], lots: Lots, first: int, separator: str | None, decimal: str | None
 ) -> Layout:
-    """Describe the table that most of the sampled lines belong to."""
+    """Describe the table that most of the sampled lines belong to.
+
+    Its rows are read from line `first` on, but `lots` starts at the top, where its header may be.
+    """
     if not sample:
         raise ValueError("there is no data")
     separator = find_separator(sample, separator, decimal)
     rows = [(number, split(line, separator)) for number, line in sample]
-    rows = [row for row in rows if sum(map(is_value, row[1])) >= (2 if separator else 1)]
+    rows = [row for row in rows if sum(map(is_datum, row[1])) >= (2 if separator else 1)]
     if not rows:
         number, line = sample[len(sample) // 2]
         raise ValueError(
@@ -75,30 +85,59 @@ def find_layout(
     numeric: list[int] = []
     labels: list[int] = []
     complex_columns: dict[int, bool] = {}
+    clocks: set[int] = set()
+    unread: dict[int, str] = {}
     for i, column in enumerate(zip(*(cells for _, cells in rows), strict=True)):
         filled = [cell for cell in column if not is_gap(cell)]
-        if filled:
-            # A column that is half numbers is a damaged one, which must not pass for labels.
-            is_numeric = 3 * sum(map(is_value, filled)) >= len(filled)
-            (numeric if is_numeric else labels).append(i)
-            if decimal != "," and 3 * sum(map(is_complex, filled)) >= len(filled):
+        if not filled:
+            unread[i] = max(column)
+        elif _holds(is_datum, filled):
+            numeric.append(i)
+            if not _holds(is_value, filled):
+                clocks.add(i)
+            if decimal != "," and _holds(is_complex, filled):
                 complex_columns[i] = any(map(is_sum, filled))
+        else:
+            labels.append(i)
+            if _holds(is_quantity, filled):
+                unread[i] = next(cell for cell in filled if not is_value(cell))
     if not numeric:
         raise ValueError(f"line {rows[0][0]}: the numbers do not line up in columns")
     real = [i for i in numeric if i not in complex_columns]
     table = [(number, [cells[i] for i in real]) for number, cells in rows]
     dialect = find_dialect(table, separator, decimal)
-    start, headers = _find_headers(lots, separator, width, numeric)
+    start, top, preambles = _top_of_table(lots, first, separator, numeric)
     if not separator:
         _require_no_empty_column(sample, start)
-    even = frozenset(i for i in real if _is_even([dialect.number(row[i]) for _, row in rows[:20]]))
-    return Layout(dialect, width, Columns(numeric, labels, headers, even), complex_columns, start)
+    starts = {
+        i: [
+            v
+            for row in top
+            if (v := (seconds if i in clocks else dialect.number)(row[i])) is not None
+        ]
+        for i in real
+    }
+    counted = counts(starts.get(0, []))
+    # A later sweep may stand under a line that names no columns, far below the one that does.
+    found = ((_headers(text, separator, width, numeric, counted), text) for text in preambles)
+    headers, preamble = next((pair for pair in found if pair[0]), ([], preambles[0]))
+    unread = {i: cell for i, cell in unread.items() if cell or _is_named(i, headers)}
+    unmatched = tuple(
+        line
+        for _, line in preamble[-2:]
+        if not any(all(name in line for name in names[1:] or names) for names in headers)
+    )
+    columns = Columns(numeric, labels, headers, starts, frozenset(clocks), unread, unmatched)
+    return Layout(dialect, width, columns, complex_columns, start, preamble)
 
 
-def _is_even(given: list[float | None]) -> bool:
-    values = [value for value in given if value is not None]
-    steps = [b - a for a, b in itertools.pairwise(values)]
-    return len(steps) > 1 and all(abs(step - steps[0]) < 1e-3 * abs(steps[0]) for step in steps)
+def _holds(kind: Callable[[str], bool], cells: list[str]) -> bool:
+    # A column that is half numbers is a damaged one, which must not pass for labels.
+    return 3 * sum(map(kind, cells)) >= len(cells)
+
+
+def _is_named(column: int, headers: list[list[str]]) -> bool:
+    return any(names[column : column + 1] not in ([], [""]) for names in headers)
 
 
 def _require_no_empty_column(sample: list[Line], start: int) -> None:
@@ -108,29 +147,64 @@ def _require_no_empty_column(sample: list[Line], start: int) -> None:
             raise ValueError(f"line {number}: there are no values under {quoted(above)}")
 
 
-def _find_headers(
-    lots: Lots, separator: str, width: int, numeric: list[int]
-) -> tuple[int, list[list[str]]]:
-    above: deque[str] = deque(maxlen=2)
-    number = 1
-    for number, line in ((at + i, line) for at, lines in lots for i, line in enumerate(lines)):  # noqa: B007
+def _top_of_table(
+    lots: Lots, first: int, separator: str, numeric: list[int]
+) -> tuple[int, list[list[str]], list[list[Line]]]:
+    """Return the line of the first row, the first rows, and the text above them.
+
+    That text is in runs, nearest first: there are several if rows come before line `first`.
+    """
+    runs: deque[list[Line]] = deque(maxlen=_MOST_PREAMBLE)
+    text: deque[Line] = deque(maxlen=_MOST_PREAMBLE)
+    rows: list[list[str]] = []
+    start = 0
+    for number, line in ((at + i, line) for at, lines in lots for i, line in enumerate(lines)):
         cells = split(line, separator)
-        if len(cells) > numeric[-1] and is_value(cells[numeric[0]]) and not is_aside(line):
+        if _is_row(cells, numeric) and not is_aside(line):
+            if text:
+                runs.appendleft(list(text))
+                text.clear()
+            if number >= first:
+                start = start or number
+                rows.append(cells)
+        elif not start and any(map(str.isalnum, line)):
+            text.append((number, line))
+        if len(rows) == FIRST_ROWS:
             break
-        if any(map(str.isalnum, line)):
-            above.append(line)
+    return start or first, rows, list(runs) or [[]]
+
+
+def _is_row(cells: list[str], numeric: list[int]) -> bool:
+    """Whether a line is a row of the table, unlike a preamble's "14 observations"."""
+    if len(cells) <= numeric[-1] or not is_datum(cells[numeric[0]]):
+        return False
+    return 2 * sum(is_datum(cells[i]) or is_gap(cells[i]) for i in numeric) > len(numeric)
+
+
+def _headers(
+    above: list[Line], separator: str, width: int, numeric: list[int], counted: bool
+) -> list[list[str]]:
+    """Return the rows of names and units among the last two lines, nearest first."""
+    lines = [re.sub(r"^ *[#!%] *(?=\w)", "", line) for _, line in above[-2:]]
+    rows = [split(line, separator) for line in lines]
+    if rows and numeric[-1] < (end := len(without_timebase(rows[0]))) < len(rows[0]):
+        return [row[:end] for row in reversed(rows) if len(row) >= end]
     headers: list[list[str]] = []
-    for line in reversed(above):
-        line = re.sub(r"^ *[#!%] *(?=\w)", "", line)
-        names = split(line, separator)
+    for line, names in zip(reversed(lines), reversed(rows), strict=True):
         if any(names[width:]) and len(rest := split(_LABEL.sub("", line), separator)) == width:
             names = rest  # they follow a label such as "Data:"
+        # R and pandas may leave out the name of the index, with its separator.
+        short = counted and len(names) == width - 1 > 1 and not any(map(is_value, names))
+        unnamed = [UNNAMED, *names] if short else []
         if separator in (" ", COMMA_AND_BLANK) and len(names) != width:
-            names = re.split(r"\s{2,}|\t", line.strip())
+            spaced = re.split(r"\s{2,}|\t", line.strip())
+            with_units = _WORD_AND_UNIT.findall(line)
+            names = with_units if len(spaced) != width == len(with_units) else spaced
+        names = unnamed if unnamed and len(names) <= numeric[-1] and not headers else names
         # A title padded with separators has the right width, but a single cell.
         named = sum(map(bool, names)) >= min(2, len(numeric) - 1)
         if len(names) > numeric[-1] and not any(names[width:]) and named:
             if headers and not all(names[i] for i in numeric[1:]):
                 break
             headers.append(names)
-    return number, headers
+    return headers

@@ -10,17 +10,16 @@ import warnings
 import numpy as np
 
 from mmfbo._files.columns import Columns
-from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
-from mmfbo._files.points import TOO_SHORT, Points, Values, joined
-from mmfbo._files.spelling import option
+from mmfbo._files.points import Points, Values
+from mmfbo._files.traces import chosen_points
 
 MAGIC = b"\x93NUMPY"
 
 
 def read_npy(data: bytes, options: Options) -> Points:
     """Return the points of a vector, a table or a structured array. A row counts as a line."""
-    options.refuse("a .npy file", "separator", "decimal", "encoding", "sheet")
+    options.refuse("a .npy file", "separator", "decimal", "encoding", "sheet", "sweep")
     array = _load(data)
     names = list(array.dtype.names or ())
     if array.ndim not in ((1,) if names else (1, 2)):
@@ -32,26 +31,12 @@ def read_npy(data: bytes, options: Options) -> Points:
     if not numeric:
         raise ValueError("no field of the array holds one number a row")
     labels = [i for i in range(len(names)) if i not in numeric]
-    headers = [names] if names else []
-    x, ys = Columns(numeric, labels, headers).choose(options.grid_column, options.column)
     first, last = options.lines or (1, None)
-    parts = [columns[y][first - 1 : last] for y in ys]
-    if len(parts) == 2 and any(part.imag.any() for part in parts):
-        raise Ambiguous(f"these columns are complex already; pick one with {option('column')}")
-    values: Values
-    if len(parts) == 2:
-        values = joined(parts[0].real, parts[1].real)
-    else:
-        values = parts[0].astype(complex if parts[0].dtype.kind == "c" else float)
-    if not len(values):
-        raise ValueError(TOO_SHORT)
-    lines = np.arange(len(values), dtype=float) + first
-    grid = None if x is None else columns[x][first - 1 : last]
-    if grid is not None and grid.imag.any():
-        raise Ambiguous(
-            f"column {x} is complex, so it is no grid; pick one with {option('grid_column')}"
-        )
-    return Points(lines, None if grid is None else grid.real.astype(float), values)
+    columns = [column[first - 1 : last] for column in columns]
+    lines = np.arange(len(columns[0]), dtype=float) + first
+    return chosen_points(
+        columns, Columns(numeric, labels, [names] if names else []), lines, options
+    )
 
 
 def _load(data: bytes) -> Values:

@@ -23,6 +23,7 @@ class Points(NamedTuple):
     lines: Array  # where each point stands, for messages
     grid: Array | None
     values: Values
+    implied: Array | None = None  # the grid that a preamble gives to values without one
 
 
 def ascending(

@@ -16,8 +16,10 @@ from mmfbo._files.dialect import (
     is_aside,
     is_gap,
     is_number,
+    is_quantity,
     is_value,
     quoted,
+    seconds,
     split,
 )
 from mmfbo._files.layout import Layout, Lots
@@ -35,6 +37,7 @@ class Reader:
             raise Ambiguous(f"these columns are complex already; pick one with {option('column')}")
         self.parts = 2 if in_one_cell else len(ys)
         self.separator = layout.dialect.separator
+        self.heads = [split(line, self.separator) for _, line in layout.preamble[-1:]]
         self.last = 0  # the line of the latest row
         self.stray: Line | None = None  # the line before the first row, or after the latest
 
@@ -128,6 +131,8 @@ class Reader:
         return x.real, *parts
 
     def _number(self, cell: str, column: int) -> complex | None:
+        if column in self.layout.columns.clocks:
+            return seconds(cell)
         if column not in self.layout.complex_columns:
             return self.layout.dialect.number(cell)
         value = complex_number(cell)
@@ -137,7 +142,7 @@ class Reader:
 
     def _pass_over(self, number: int, line: str, cells: list[str]) -> None:
         """Leave out a line of the preamble or the footer."""
-        if self.last and cells in self.layout.columns.headers:
+        if self.last and (cells in self.layout.columns.headers or cells in self.heads):
             return  # paged output repeats its header
         if self.last and not self.stray:
             self._check_edge(number, line)
@@ -158,7 +163,10 @@ class Reader:
         nearly = nearly or (self.x is not None and any(map(is_number, used[0].split())))
         numbers = [word for word in re.split(r"[\s,;|]+", line.strip()) if is_number(word)]
         starts_row = len(numbers) > 1 and line.strip().startswith(numbers[0])
-        if not (is_value(used[0]) or starts_row or (nearly and is_value(used[-1]))):
+        # A row like "500m 100m" has no plain number. A title like "300K" may stand above the rows.
+        unit = is_quantity(used[0]) or self._number(used[0], self.used[0]) is not None
+        like_row = unit and (_is_nearly_a_number(used[-1]) or (self.last > 0 and is_gap(used[-1])))
+        if not (is_value(used[0]) or starts_row or like_row or (nearly and is_value(used[-1]))):
             if self.x is None and used[0] and nearly:
                 raise ValueError(f"line {number}: {quoted(line)} is not a number; {_mend()}")
             return
@@ -185,4 +193,6 @@ def _mend() -> str:
 def _is_nearly_a_number(cell: str) -> bool:
     """Whether a cell is mostly digits, or the stars or hashes of a number too wide to print."""
     digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
-    return digits >= max(letters, 1) or (len(cell) > 2 and not cell.strip("*#"))
+    return (
+        digits >= max(letters, 1) or is_quantity(cell) or (len(cell) > 2 and not cell.strip("*#"))
+    )

@@ -47,7 +47,11 @@ def require_cartesian(text: str) -> None:
     """Refuse to take two columns as a real and an imaginary part, unless they are."""
     line = _OPTION_LINE.search(text, 0, _HEAD)
     if not line or not re.search(r"\bri\b", line[0].partition("!")[0], re.IGNORECASE):
-        raise Ambiguous("the columns are magnitudes and angles, not real and imaginary parts")
+        form = "db,deg" if line and re.search(r"\bdb\b", line[0], re.IGNORECASE) else "mag,deg"
+        raise Ambiguous(
+            "the columns are magnitudes and angles, not real and imaginary parts; pass "
+            + text_option("pair", form)
+        )
 
 
 @dataclass

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable
 from typing import Any
 
 from mmfbo._files.delimited import read_delimited
-from mmfbo._files.dialect import Ambiguous, is_value
+from mmfbo._files.dialect import UNSAVED, Ambiguous, is_datum
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points
 from mmfbo._files.spelling import option
@@ -21,11 +23,12 @@ MAGIC = b"PK\x03\x04"
 _MOST_ROWS = 2**20  # Excel's own limit
 # Rows are padded with empty cells up to their last, so a small file may stand for billions.
 _MOST_CELLS = 20_000_000
+_FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ />]")
 
 
 def read_workbook(data: bytes, options: Options) -> Points:
     """Return the curve on the named sheet, or on the only one that has it. A row is a line."""
-    options.refuse("a workbook", "separator", "encoding")
+    options.refuse("a workbook", "separator", "encoding", "sweep")
     sheets = read_sheets(data, options.sheet, options.decimal)
     filled = {name: rows for name, rows in sheets.items() if _most_numbers(rows)} or sheets
     found: dict[str, Points | ValueError] = {}
@@ -35,10 +38,14 @@ def read_workbook(data: bytes, options: Options) -> Points:
         separator = "\t" if _most_numbers(rows) > 1 else None
         try:
             found[name] = read_delimited(
-                text.replace('"', "'"), dataclasses.replace(options, separator=separator)
+                text.replace('"', "''"), dataclasses.replace(options, separator=separator)
             )
         except ValueError as error:
-            found[name] = type(error)(f"sheet {name!r}: {error}")
+            advice = (
+                f". A cell shown as {UNSAVED} has a formula but no saved value: open the workbook "
+                "in a spreadsheet program, and save it again"
+            )
+            found[name] = type(error)(f"sheet {name!r}: {error}{advice * (UNSAVED in text)}")
     if len(found) > 1:
         # A sheet with a damaged table still counts, or another would be read in its place.
         wanted = {name.casefold() for name in options.names}
@@ -57,7 +64,7 @@ def read_workbook(data: bytes, options: Options) -> Points:
 
 def _most_numbers(rows: list[list[str]]) -> int:
     """Return the most numbers that two rows have, since a lone row is no table."""
-    counts = sorted(sum(map(is_value, row)) for row in rows)
+    counts = sorted(sum(map(is_datum, row)) + row.count(UNSAVED) for row in rows)
     return counts[-2] if len(counts) > 1 else 0
 
 
@@ -81,6 +88,7 @@ def read_sheets(data: bytes, sheet: str | None, decimal: str | None) -> dict[str
                     for page in book.worksheets
                     if page.title == sheet or (sheet is None and page.sheet_state == "visible")
                 }
+                _mark_unsaved(data, book, sheets)
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each raise their own
         raise ValueError(f"the workbook cannot be read ({error}); save the sheet as CSV") from None
     if not sheets:
@@ -121,7 +129,38 @@ def _rows(page: Any, decimal: str) -> list[list[str]]:
     return [row + [""] * (width - len(row)) for row in rows]
 
 
+def _mark_unsaved(data: bytes, book: Any, sheets: dict[str, list[list[str]]]) -> None:
+    """Mark the formulas that no program has computed, which would pass for empty cells or zeros."""
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = [name for name in archive.namelist() if name.endswith(".xml")]
+        if not any(_FORMULA.search(archive.read(name)) for name in names):
+            return
+        stale = any(b"fullCalcOnLoad" in archive.read(n) for n in names if "workbook" in n)
+    with contextlib.closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as formulas:
+        for title, rows in sheets.items():
+            formulas[title].reset_dimensions()
+            book[title].reset_dimensions()
+            both = zip(formulas[title].iter_rows(), book[title].iter_rows(), strict=True)
+            # A formula that gave an empty text has the type "str".
+            saved = {
+                (i, j): value.value
+                for i, pair in enumerate(both)
+                for j, (cell, value) in enumerate(zip(*pair, strict=True))
+                if cell.data_type == "f" and value.data_type != "str"
+            }
+            # XlsxWriter saves 0 for every formula, and asks for all to be computed on loading.
+            zeros = stale and all(value == 0 for value in saved.values())
+            for (i, j), value in saved.items():
+                if value is None or zeros:
+                    rows[i][j] = UNSAVED
+
+
 def _spell(value: object, decimal: str) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, rest = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:09.6f}"
     if isinstance(value, float):
         # With an exponent, 1.250 cannot be taken for a thousand and more.
         text = repr(value).replace(".", decimal)

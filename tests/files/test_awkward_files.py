@@ -91,7 +91,7 @@ def test_a_gap_in_one_part_is_a_gap(read):
         (CARTESIAN + "3\t0.5\n", {}, "line 4"),
         ("1;0,5\n2;0,-5\n3;0,7\n", {}, "line 2"),
         (POLAR + "Step Information: R=2K\n1\t(0dB,0°)\n", {}, "line 4.*lines="),
-        ("f,mag,Phase (deg)\n1,2,3\n4,5,6\n", {"column": (1, 2)}, "is an angle"),
+        ("f,gain,Phase (deg)\n1,2,3\n4,5,6\n", {"column": (1, 2)}, "pair="),
         ("1,2,3\n4,5,6\n", {"column": (1, 1)}, "both the real and the imaginary"),
         ("1 1+2j 3\n4 1+2j 6\n", {"column": (1, 2)}, "complex already"),
         ("Title: a\nNo. Variables: 2\nNo. Points: 2\nValues:\n0\t1\n1\t2\n", {}, "SPICE raw"),

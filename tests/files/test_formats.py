@@ -1,7 +1,9 @@
 """Touchstone files, workbooks and .npy files."""
 
+import datetime
 import io
 import pickle
+import re
 import sys
 import zipfile
 
@@ -238,6 +240,72 @@ def test_a_cell_without_a_value_is_a_gap(read, cell):
     with pytest.raises(ValueError, match="sheet 'data': line 2"):
         read(content)
     assert_array_equal(read(content, gaps=True)[1], [0.5, np.nan, 1.5])
+
+
+@pytest.mark.parametrize("options", [{}, {"column": "b"}, {"gaps": True}])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["t", "a", "b"], *([f"=ROW()*{i}", i, i * i] for i in (1, 2, 3))],
+        [["a", "t", "b"], *([f"=ROW()*{i}", None, i] for i in (1, 2, 3))],
+        [["t", "b"], [0, 5], ["=A2+1", 6], ["=A3+1", 7]],
+        [["t", "b"], [0, 5], [1, 6], ["=A3+1", "=B3+1"]],
+        [["t", "b"], ["=0", "=5"], [1, 6], [2, 7]],
+    ],
+)
+def test_a_grid_of_formulas_without_saved_values_is_refused(read, rows, options):
+    with pytest.raises(ValueError, match="formula but no saved value"):
+        read(workbook(data=rows), **options)
+
+
+def test_values_that_are_such_formulas_do_not_give_way_to_others(read):
+    rows = [["t", "a", "b"], *([i, "=A2*2", i * i] for i in (1, 2, 3))]
+    with pytest.raises(ValueError, match=r"column 1.*no saved value"):
+        read(workbook(data=rows))
+    assert_array_equal(read(workbook(data=rows), column="b"), [[1, 2, 3], [1, 4, 9]])
+    with pytest.raises(ValueError, match="sheet="):
+        read(workbook(raw=ROWS, scaled=[["=raw!A2", "=raw!B2"], ["=raw!A3", "=raw!B3"]]))
+
+
+def with_saved(content, cell):
+    """Return a workbook as a program saves it that puts this in place of each formula's cell."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"><f>.*?</c>", cell + b"</c>", old.read(name)))
+    return file.getvalue()
+
+
+def test_what_was_saved_with_a_formula_counts_unless_it_is_a_placeholder(read):
+    content = workbook(data=[[1, "=1+1"], [2, "=1+1"]])
+    assert_array_equal(read(with_saved(content, b"><f>1+1</f><v>2</v>")), [[1, 2], [2, 2]])
+    with pytest.raises(ValueError, match="no saved value"):
+        read(with_saved(content, b"><f>1+1</f><v>0</v>"))
+    content = workbook(data=[*ROWS, ["=blank", "=blank"]])
+    assert_array_equal(read(with_saved(content, b' t="str"><f>""</f><v></v>')), [T, Y])
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ([datetime.time(0, 0), datetime.time(0, 17, 24, 500_000)], [0, 1044.5]),
+        ([datetime.timedelta(seconds=-90), datetime.timedelta(hours=49)], [-90, 176_400]),
+        (["0:17:24", "1:00:00"], [1044, 3600]),
+    ],
+)
+def test_clock_times_in_a_workbook_are_seconds(read, times, expected):
+    rows = [["time", "a", "b"], [times[0], 1, 3], [times[1], 2, 4]]
+    assert_array_equal(read(workbook(data=rows), column="b"), [expected, [3, 4]])
+    assert_array_equal(read(workbook(data=[row[:2] for row in rows])), [expected, [1, 2]])
+
+
+def test_the_names_of_a_pair_count_in_every_format(read):
+    rows = [["f", "Z'", '-Z"'], [1, 5, 2], [2, 4, 1]]
+    array = np.rec.fromrecords(rows[1:], names=rows[0])
+    for content in (workbook(data=rows), npy(array)):
+        assert_array_equal(read(content, column=(1, 2)), [[1, 2], [5 - 2j, 4 - 1j]])
+    polar = read(touchstone(network(1), "DB"), "a.s1p", column=(1, 2), pair="db,deg")
+    assert_allclose(polar[1], network(1)[:, 0, 0], rtol=1e-13)
 
 
 def test_a_workbook_names_its_extra(read, monkeypatch):

@@ -13,7 +13,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_POINTS
 from mmfbo._cli.config.limits import Stated
-from mmfbo._cli.config.reading import IN_TOML, READ_KEYS, load, locate, read_options
+from mmfbo._cli.config.reading import IN_TOML, READ_KEYS, load, locate, overridden, read_options
 from mmfbo._cli.config.table import Table, is_number
 from mmfbo._files.curve import Loaded
 from mmfbo._files.dialect import Ambiguous
@@ -55,7 +55,7 @@ class Curve:
         self, path: Path, *, partial: bool = True, spelling: Spelling = IN_TOML, **overrides: Any
     ) -> Told:
         """Return a run's or a measurement's curve. Only a `partial` one may end early."""
-        options = {**self.options, **overrides}
+        options = overridden(self.options, overrides)
         loaded = load(path, options, self.grid, gaps=True, resample=False, spelling=spelling)
         try:
             return self.accept(loaded, partial=partial)
@@ -240,7 +240,7 @@ def _tolerance(table: Table, grid: Array, folder: Path, sources: list[Path]) -> 
     if "file" in given or not sources:
         sources.append(locate(folder, band.text("file")))
     elif "column" in given:
-        options = {**read_options(table), **options}
+        options = overridden(read_options(table), options)
     else:
         raise band.wrong("column", "the target file's column of tolerances")
     values = load(sources[-1], options, grid).values

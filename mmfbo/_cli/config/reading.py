@@ -12,7 +12,10 @@ from mmfbo._files.curve import Loaded, load_curve
 from mmfbo._files.options import Options
 from mmfbo._files.spelling import Spelling, spelt_as
 
-READ_KEYS = ("column", "grid_column", "separator", "decimal", "encoding", "lines", "sort", "sheet")
+READ_KEYS = (
+    *("column", "grid_column", "pair", "sweep", "sheet"),
+    *("separator", "decimal", "encoding", "lines", "sort"),
+)
 IN_TOML = Spelling(sort="sort=true", no_grid="grid_column=false", keep_gap="cover it with ignore=")
 
 
@@ -29,7 +32,7 @@ def read_options(table: Table) -> dict[str, Any]:
         raise table.wrong("column", "a column's number, its name in quotes, or [real, imaginary]")
     if type(grid_column) not in (int, str) and grid_column is not False:
         raise table.wrong("grid_column", "a column's number, its name in quotes, or false")
-    for key in ("separator", "decimal", "encoding", "sheet"):
+    for key in ("separator", "decimal", "encoding", "sheet", "pair"):
         table.text(key, None)
     table.flag("sort")
     options = {key: table.values[key] for key in READ_KEYS if key in table.values}
@@ -38,6 +41,12 @@ def read_options(table: Table) -> dict[str, Any]:
     except ValueError as error:
         raise ValueError(f"{table.place}.{error}") from None
     return options
+
+
+def overridden(options: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Return options with some replaced. A single column drops the `pair` of two others."""
+    single = not isinstance(overrides.get("column", ()), list | tuple)
+    return {key: v for key, v in options.items() if not (single and key == "pair")} | overrides
 
 
 def load(

@@ -1,0 +1,120 @@
+"""Make complex values of two columns, as their names or the option `pair` say."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmfbo._base.arrays import Array
+from mmfbo._files.dialect import Ambiguous, quoted
+from mmfbo._files.options import PAIR
+from mmfbo._files.points import Values, joined
+from mmfbo._files.spelling import text_option
+
+
+def _words(words: str, signs: str = "(?!)") -> re.Pattern[str]:
+    """Match a word, which may have a quantity's letter on it as Zim has, or else a sign."""
+    return re.compile(rf"(?<![a-z])[zyv]?(?:{words})[zy]?(?![a-z])|{signs}")
+
+
+# The first that a name fits is its kind: "Re(E_theta)" is no angle, and "Mag (dB)" is in dB.
+_KINDS = {
+    "im": _words(
+        r"im|imag|imagin\w*|quadrature|out.of.phase|loss.modulus|[vi]i(?=\()", r"\w(?:''|\"|″|′′)"
+    ),
+    "re": _words(r"re|real|realteil|in.?phase|storage.modulus|[vi]r(?=\()", r"\w['′](?![a-z])"),
+    "deg": _words("deg|degs|degrees?|zphz", "[°º](?! ?[cf])"),
+    "rad": _words("rad|rads|radians?"),
+    "angle": _words(r"phase\w*|ph[sz]|pha|c?ph|c?ang|angle|arg|phi|theta|[vi]p(?=\()", "[φϕθ∠]"),
+    "db": _words("i?db[a-z]?|decibels?|log.?mag(?:nitude)?"),
+    "mag": _words(r"mag|magn|magnitude|mod|modul\w*|abs|ampl?|amplitude|betrag|vm(?=\()", r"\|"),
+}
+# Beside an angle, these show that a column is a magnitude and is not in dB.
+_LINEAR = re.compile(r"ohm|ω|(?:^|[(\[/ ])[mµμunk]?[vas](?:$|[)\]/])|^[zyr](?![a-z])|linear")
+_NEGATED = re.compile(r"(?:[-−–] ?(?:1 ?[*·] ?)?|(?:minus|neg|negative)[ _.])[(|]?[^\W\d]")
+_NEGATED_PART = re.compile(r"(?<!\w)[-−–] ?(?:z ?_?im|im|z''|z\")")
+_ANGLES = ("deg", "rad", "angle")
+
+
+def complex_values(
+    columns: Sequence[Array],
+    names: Sequence[list[str]],
+    pair: str | None,
+    above: Sequence[str] = (),
+) -> Values:
+    """Return the values of two columns, each with its names in the header.
+
+    `above` has the lines over the table that could not be matched to its columns.
+    """
+    texts = [[_spaced(name) for name in column] for column in names]
+    negated = [any(map(_NEGATED.match, column)) for column in texts]
+    if given := PAIR.fullmatch(pair or ""):
+        kinds = [given[1], given[3]]
+        negated[1] |= bool(given[2])
+    else:
+        if not any(map(_kind, texts)):
+            for line in above:
+                _refuse_unmatched(line)
+        kinds = _named_kinds(texts, names)
+    parts = [-part if minus else part for part, minus in zip(columns, negated, strict=True)]
+    if kinds[0] in ("im", *_ANGLES):
+        parts, kinds = parts[::-1], kinds[::-1]
+    first, second = parts
+    if kinds[0] == "re":
+        return joined(first, second)
+    if kinds[0] == "mag" and (first < 0).any():
+        raise Ambiguous(
+            f"the magnitude is {first[(first < 0).argmax()]:.6g} at one point, but cannot be "
+            f"negative; if it is in dB, pass {text_option('pair', 'db,' + kinds[1])}"
+        )
+    magnitude = 10 ** (first / 20) if kinds[0] == "db" else first
+    angle = np.radians(second) if kinds[1] == "deg" else second
+    return joined(magnitude * np.cos(angle), magnitude * np.sin(angle))
+
+
+def _spaced(name: str) -> str:
+    """Return a name in small letters, with the words of one like "ImS11" or "GainDb" apart."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("dB", " db ")).strip().lower()
+
+
+def _kind(names: list[str]) -> str:
+    return next((kind for kind, said in _KINDS.items() if any(map(said.search, names))), "")
+
+
+def _named_kinds(texts: list[list[str]], names: Sequence[list[str]]) -> list[str]:
+    """Return what two columns are, or refuse unless their names leave one reading."""
+    kinds = [_kind(column) for column in texts]
+    if kinds[0] in ("", "re") and kinds[1] in ("", "im"):
+        return ["re", "im"]
+    if kinds == ["im", "re"]:
+        return kinds
+    for i in (0, 1):
+        if not kinds[i] and kinds[1 - i] in _ANGLES and any(map(_LINEAR.search, texts[i])):
+            kinds[i] = "mag"
+    size, angle = kinds[::-1] if kinds[0] in _ANGLES else kinds
+    if size in ("mag", "db") and angle in ("deg", "rad"):
+        return kinds
+    sizes = [size] if size in ("mag", "db") else ["mag", "db"]
+    angles = [angle] if angle in ("deg", "rad") else ["deg", "rad"]
+    forms = [f"{a},{b}" for a in sizes for b in angles]
+    shown = " and ".join(quoted(" ".join(reversed(column))) for column in names)
+    raise Ambiguous(
+        f"the names {shown} do not say how the two columns make a complex value; {_advice(forms)}"
+    )
+
+
+def _refuse_unmatched(above: str) -> None:
+    text = _spaced(above)
+    said = {kind for kind, pattern in _KINDS.items() if pattern.search(text)}
+    if _NEGATED_PART.search(text) or (said & {"mag", "db"} and said.intersection(_ANGLES)):
+        raise Ambiguous(
+            f"{quoted(above)} names an angle or a negated part, but not one name a column; "
+            + _advice(["mag,deg", "db,deg", "re,-im"])
+        )
+
+
+def _advice(forms: list[str]) -> str:
+    options = " or ".join(text_option("pair", form) for form in forms)
+    return f"pass {options}, or {text_option('pair', 're,im')} for a real and an imaginary part"
