@@ -7,7 +7,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 
-from mmfbo._files.dialect import Ambiguous, is_number, is_quantity, quoted
+from mmfbo._files.dialect import Ambiguous, is_quantity, quoted
 from mmfbo._files.spelling import option, spelling
 
 Key = int | str
@@ -81,11 +81,6 @@ class Columns:
         named = any(map(_OF_A_COUNTER.fullmatch, names)) and all(map(float.is_integer, values))
         return named or self._is_row_number(column)
 
-    def counts_unnamed(self, column: int) -> bool:
-        """Whether a column goes up in ones, under no header but a preamble's "key, number"."""
-        unnamed = all(any(map(is_number, names)) for names in self.headers)
-        return unnamed and counts(self.starts.get(column, []))
-
     def _is_row_number(self, column: int) -> bool:
         return bool(self.headers) and self._name(column).casefold() in _ROW_NUMBERS
 
@@ -150,6 +145,7 @@ class Columns:
             x in ys
             or lost
             or any(i < x for i in self.labels)
+            or (not ys and self.clocks == set(rest) and not self._is_named_grid(x))
             or (len(rest) > 1 and self._counts_beside_a_grid(x, spare))
             or any(self._is_likelier_grid(i, x, names) for names in self.headers for i in spare)
         ):

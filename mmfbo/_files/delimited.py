@@ -55,7 +55,7 @@ def read_delimited(text: str, options: Options) -> Points:
     if x is None:
         implied = None if options.lines else timebase.times(np.arange(len(table), dtype=float))
         return Points(lines_read, None, values, implied)
-    times = timebase.times(own) if columns.is_counter(x) or columns.counts_unnamed(x) else own
+    times = timebase.times(own) if timebase.governs(columns, x) else own
     if times is None:
         raise timebase.refusal(x)
     return Points(lines_read, times, values)

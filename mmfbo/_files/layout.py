@@ -159,6 +159,8 @@ def _top_of_table(
     rows: list[list[str]] = []
     start = 0
     for number, line in ((at + i, line) for at, lines in lots for i, line in enumerate(lines)):
+        if number < first and runs and not text and line.lstrip()[:1].isdigit():
+            continue  # the rows of an earlier sweep
         cells = split(line, separator)
         if _is_row(cells, numeric) and not is_aside(line):
             if text:

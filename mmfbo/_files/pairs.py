@@ -33,7 +33,9 @@ _KINDS = {
 }
 # Beside an angle, these show that a column is a magnitude and is not in dB.
 _LINEAR = re.compile(r"ohm|ω|(?:^|[(\[/ ])[mµμunk]?[vas](?:$|[)\]/])|^[zyr](?![a-z])|linear")
-_NEGATED = re.compile(r"(?:[-−–] ?(?:1 ?[*·] ?)?|(?:minus|neg|negative)[ _.])[(|]?[^\W\d]")
+_NEGATED = _words(
+    "minus|neg|negative|negated", r"(?:^|[ :(](?=.\S))[-−–] ?(?:1 ?[*·] ?)?[(|]?[^\W\d]"
+)
 _NEGATED_PART = re.compile(r"(?<!\w)[-−–] ?(?:z ?_?im|im|z''|z\")")
 _ANGLES = ("deg", "rad", "angle")
 
@@ -49,7 +51,7 @@ def complex_values(
     `above` has the lines over the table that could not be matched to its columns.
     """
     texts = [[_spaced(name) for name in column] for column in names]
-    negated = [any(map(_NEGATED.match, column)) for column in texts]
+    negated = [any(map(_NEGATED.search, column)) for column in texts]
     if given := PAIR.fullmatch(pair or ""):
         kinds = [given[1], given[3]]
         negated[1] |= bool(given[2])
@@ -108,7 +110,9 @@ def _named_kinds(texts: list[list[str]], names: Sequence[list[str]]) -> list[str
 def _refuse_unmatched(above: str) -> None:
     text = _spaced(above)
     said = {kind for kind, pattern in _KINDS.items() if pattern.search(text)}
-    if _NEGATED_PART.search(text) or (said & {"mag", "db"} and said.intersection(_ANGLES)):
+    # One such word may be a title's, as in "Phase shifter".
+    polar = said.intersection(_ANGLES) and len(said - {"re", "im"}) > 1
+    if polar or _NEGATED_PART.search(text):
         raise Ambiguous(
             f"{quoted(above)} names an angle or a negated part, but not one name a column; "
             + _advice(["mag,deg", "db,deg", "re,-im"])

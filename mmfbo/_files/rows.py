@@ -25,6 +25,8 @@ from mmfbo._files.dialect import (
 from mmfbo._files.layout import Layout, Lots
 from mmfbo._files.spelling import option, spelling, text_option
 
+_STAMP = re.compile(r"[0-9]([-/.:])[0-9]{1,2}\1[0-9]")
+
 
 class Reader:
     """Collects the grid and the values from the one unbroken run of rows in a file."""
@@ -164,8 +166,9 @@ class Reader:
         numbers = [word for word in re.split(r"[\s,;|]+", line.strip()) if is_number(word)]
         starts_row = len(numbers) > 1 and line.strip().startswith(numbers[0])
         # A row like "500m 100m" has no plain number. A title like "300K" may stand above the rows.
-        unit = is_quantity(used[0]) or self._number(used[0], self.used[0]) is not None
-        like_row = unit and (_is_nearly_a_number(used[-1]) or (self.last > 0 and is_gap(used[-1])))
+        timed = self.used[0] in self.layout.columns.clocks and seconds(used[0]) is not None
+        cut = self.last > 0 and is_gap(used[-1]) and is_quantity(used[0])
+        like_row = timed or cut or (_is_like_data(used[0]) and _is_like_data(used[-1]))
         if not (is_value(used[0]) or starts_row or like_row or (nearly and is_value(used[-1]))):
             if self.x is None and used[0] and nearly:
                 raise ValueError(f"line {number}: {quoted(line)} is not a number; {_mend()}")
@@ -188,6 +191,11 @@ class Reader:
 
 def _mend() -> str:
     return f"mend it, or choose the rows with {spelling().line_range}"
+
+
+def _is_like_data(cell: str) -> bool:
+    """Whether a cell is nearly a number, and is neither a name like S21 nor a date or a time."""
+    return _is_nearly_a_number(cell) and not cell[0].isalpha() and not _STAMP.search(cell)
 
 
 def _is_nearly_a_number(cell: str) -> bool:

@@ -64,11 +64,14 @@ def read_traces(plots: list[Plot], options: Options) -> Points:
     if not plots:
         raise ValueError("the simulation has no sweep of two points or more")
     having = [plot for plot in plots if all(_own_name(plot, name) for name in options.names)]
-    if not having:
-        names = dict.fromkeys(name for plot in plots for name in plot.names[plot.first :])
+    traces = (plot.names[plot.first + (plot.scale is not None) :] for plot in plots)
+    names = dict.fromkeys(itertools.chain.from_iterable(traces))
+    unpicked = not (options.keys or options.sweep) and options.grid_column is None
+    if not having or (unpicked and len(names) > 1):
+        wanted = " and ".join(map(quoted, options.names))
         raise Ambiguous(
-            f"no sweep has {' and '.join(map(quoted, options.names))}; pick a trace with "
-            f"{option('column')} from {_listed(map(quoted, names))}"
+            (f"no sweep has {wanted}" if wanted else f"there are {len(names)} traces")
+            + f"; pick a trace by name with {option('column')} from {_listed(map(quoted, names))}"
         )
     plot, rows = _sweep(having, options.sweep)
 

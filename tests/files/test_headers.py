@@ -106,6 +106,8 @@ def test_an_oscilloscopes_start_and_increment_give_the_times(table):
     [
         "XOrg:,-0.5\nXInc:,0.25\nPoint,V\n0,7\n1,9\n2,8\n",
         "Start time;-0,5\nSample interval;0,25\n0;7,0\n1;9,0\n2;8,0\n",
+        "XStart,-0.5\nXIncrement,0.25\nX,V\n0,7\n1,9\n2,8\n",
+        "X,V,Increment,Start\nSequence,Volt,0.25,-0.5\n0,7\n1,9\n2,8\n",
         "CH1(V),t0 =-5e-1s, tInc = 2.5e-1s,\n7\n9\n8\n",
     ],
 )
@@ -114,12 +116,24 @@ def test_a_start_and_an_increment_in_the_preamble(read, content):
 
 
 @pytest.mark.parametrize(
-    "preamble", ["Time interval:,2.0uS", "t0,0\ndt,2 ms", "Sample Interval,2e-6", "x0,0\nXInc,0.5"]
+    "preamble",
+    [
+        "Time interval:,2.0uS",
+        "t0,0\ndt,2 ms",
+        "Sample Interval,2e-6",
+        "XInc (us),1",
+        "x0,0\nXInc,0.5",
+    ],
 )
 def test_an_increment_that_does_not_settle_the_times_is_named(read, preamble):
     with pytest.raises(ValueError, match=r"gives an increment.*grid_column="):
         read(f"{preamble}\nindex,CH1\n1,7.5\n2,9.5\n")
     assert_array_equal(read(f"{preamble}\nTime,CH1\n1,7.5\n2,9.5\n")[0], [1, 2])
+
+
+@pytest.mark.parametrize("above", ["# t0 = 0, dt = 0.01", "time step: 0.01\nx,y", "t,y,dt\ns,V,s"])
+def test_a_solvers_step_is_no_increment(read, above):
+    assert_array_equal(read(f"{above}\n0,7.5\n1,9.5\n2,8.5\n")[0], [0, 1, 2])
 
 
 def test_values_alone_still_take_a_grid_of_their_length(read):
@@ -133,6 +147,7 @@ def test_values_alone_still_take_a_grid_of_their_length(read):
         ("f¦Zre¦-Zim", "re,-im"),
         ("f¦Z'¦−Z''", "re,-im"),
         ("freq/Hz¦Re(Z)/Ohm¦-Im(Z)/Ohm", "re,-im"),
+        ("f¦Zre¦Zim_neg", "re,-im"),
         ("f¦-ImZ¦ReZ", "-im,re"),
         ("f¦In-phase¦Quadrature", "re,im"),
         ("f¦Re(E_theta)¦Im(E_theta)", "re,im"),
@@ -161,6 +176,7 @@ def test_the_names_of_a_pair_say_what_it_is(table, header, form):
         ("f¦Modulus¦P", "mag,deg", "mag,deg"),
         ("f¦im¦b", "re,im", "re,im"),
         ("The magnitude and then the phase", "mag,deg", "mag,deg"),
+        ("The impedance and its phase in deg", "mag,deg", "mag,deg"),
         ("Columns are f then Z' then -Z''", "re,-im", "re,-im"),
     ],
 )
@@ -175,6 +191,10 @@ def test_a_header_above_the_chosen_lines_still_counts(table):
     content = pair_table("f¦Zre¦-Zim", "re,-im") + pair_table("Second run of the day", "re,-im")
     for lines in ((2, 3), (5, 6)):
         assert_array_equal(table(content, column=(1, 2), lines=lines)[1], Z)
+
+
+def test_a_dash_in_a_name_is_no_minus(read):
+    assert_array_equal(read("f,Z - real,Z - imag\n1,3,-4\n2,-5,12\n", column=(1, 2))[1], Z)
 
 
 def test_a_negated_column_alone_is_read_as_it_stands(table):
@@ -198,7 +218,17 @@ def test_a_pair_or_a_sweep_that_makes_no_sense(read, options, message):
 
 @pytest.mark.parametrize("at", [0, 2])
 @pytest.mark.parametrize(
-    "row", ["500m¦100m", "1meg¦3", "4k7¦2µ", "10kHz¦-3dB", "1MEG¦1MEG", "2.5ms¦1.5?", "1meg¦0.5x"]
+    "row",
+    [
+        "500m¦100m",
+        "1meg¦3",
+        "4k7¦2µ",
+        "10kHz¦-3dB",
+        "1MEG¦1MEG",
+        "2.5ms¦1.5?",
+        "1meg¦0.5x",
+        "1.0-100¦2.0-101",
+    ],
 )
 def test_a_row_with_unit_prefixes_is_never_dropped(table, row, at):
     rows = ["1¦1.5", "2¦1.6"]
@@ -222,7 +252,9 @@ def test_a_grid_that_is_all_gaps_does_not_give_way_to_the_next(read, cell):
         read(f"t,a,b\n{cell},1,5\n{cell},2,6\n")
 
 
-@pytest.mark.parametrize("header", ["2theta¦counts", "nm¦10K", "300K"])
+@pytest.mark.parametrize(
+    "header", ["2theta¦counts", "nm¦10K", "300K", "2θ¦I0", "2027-01-04¦9:00:00"]
+)
 def test_names_that_start_with_digits_are_no_rows(table, header):
     assert_array_equal(table(f"{header}\n1¦1.5\n2¦1.6\n"), [[1, 2], [1.5, 1.6]])
 
@@ -231,5 +263,8 @@ def test_clock_times_are_seconds(table):
     assert_array_equal(table("t¦v\n0:17:24¦1.5\n25:00:00.5¦2\n"), [[1044, 90000.5], [1.5, 2]])
     content = "clock¦t¦v\n9:00:00¦0¦1.5\n9:00:02¦2¦2.5\n"
     assert_array_equal(table(content, grid_column="t"), [[0, 2], [1.5, 2.5]])
-    with pytest.raises(ValueError, match="line 2"):
-        table("t¦v\n17:24¦1\n1:00:00¦1.5\n2:00:00¦2\n")
+    for row in ("17:24¦1", "0:17:24¦overload"):
+        with pytest.raises(ValueError, match="line 2"):
+            table(f"t¦v\n{row}\n1:00:00¦1.5\n2:00:00¦2\n")
+    with pytest.raises(ValueError, match="grid_column="):
+        table("v¦clock\n1.5¦1:00:00\n2.5¦2:00:00\n")
