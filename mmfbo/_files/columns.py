@@ -106,7 +106,7 @@ class Columns:
         if len(ys) > len(set(ys)):
             raise Ambiguous(f"column {ys[0]} cannot be both the real and the imaginary part")
         if grid is None:
-            x = self._usual_grid(ys)
+            x = self._usual_grid(ys, by_place=any(type(key) is not str for key in keys))
         else:
             x = None if grid is False else self._find("grid_column", grid)
         others = [i for i in self.numeric if i != x]
@@ -135,15 +135,20 @@ class Columns:
     def _describe_unread(self, column: int) -> str:
         return f"column {column} has {quoted(self.unread[column])} where a plain number is needed"
 
-    def _usual_grid(self, ys: list[int]) -> int | None:
+    def _usual_grid(self, ys: list[int], *, by_place: bool) -> int | None:
         if len(self.numeric) == max(len(ys), 1) and not self.labels:
             return None
         x, *rest = self.numeric
         spare = [i for i in rest if i not in ys]
+        # Under "y x", the values are asked for as column 1 by habit, but as "x" on purpose.
+        swapped = any(map(self._is_named_grid, ys)) and any(
+            map(_OF_VALUES.fullmatch, self.names(x))
+        )
         lost = [i for i in self.unread if i < x and not self._is_named_grid(x)]
         if (
             x in ys
             or lost
+            or (by_place and swapped)
             or any(i < x for i in self.labels)
             or (not ys and self.clocks == set(rest) and not self._is_named_grid(x))
             or (len(rest) > 1 and self._counts_beside_a_grid(x, spare))

@@ -167,6 +167,7 @@ def _read(path: str | os.PathLike[str], options: Options) -> Points:
     try:
         if isinstance(options.column, tuple) and not options.pair:
             touchstone.require_cartesian(text)
+            options = dataclasses.replace(options, pair="re,im")
         return read_delimited(text, options)
     except ValueError as error:
         raise type(error)(f"{error}; {touchstone.hint()}") from None

@@ -128,6 +128,11 @@ def test_a_measured_touchstone_file(skrf, shared):
     assert (len(grid), grid[0], values[0]) == (101, 75e9, -0.067684517179 + 0.659208635995j)
 
 
+def test_the_option_line_outranks_a_comment_on_a_pair(read):
+    content = "! converted from dB and angle\n# GHz S RI R 50\n1 2 3\n4 5 6\n"
+    assert_array_equal(read(content, "a.s1p", column=(1, 2))[1], [2 + 3j, 5 + 6j])
+
+
 def test_a_column_that_is_merely_called_s21_stays_real(read):
     assert_array_equal(read("# Hz dB\nf,S21\n1,-3\n2,-6\n", column="S21"), [[1, 2], [-3, -6]])
 

@@ -40,8 +40,9 @@ def pair_table(header, form):
 
 @pytest.mark.parametrize("options", [{}, {"lines": (7, 9)}, {"sort": True}])
 def test_a_preamble_whose_lines_start_with_numbers_does_not_hide_the_header(table, options):
-    with pytest.raises(ValueError, match="grid_column="):
-        table(STUDY, **options)
+    for column in (None, 1):
+        with pytest.raises(ValueError, match="grid_column="):
+            table(STUDY, column=column, **options)
     expected = [[77.6, 114.9, 141.1], [10.07, 14.73, 17.94]]
     assert_array_equal(table(STUDY, grid_column="x", **options), expected)
 
@@ -53,8 +54,8 @@ def test_nists_files_are_never_read_with_their_axes_swapped(shared):
         lines = tuple(
             map(int, re.search(r"Data +\(lines (\d+) to +(\d+)", path.read_text()).groups())
         )
-        y, x, *others = np.loadtxt(path, skiprows=lines[0] - 1).T
-        for options in ({}, {"sort": True}, {"lines": lines}, {"column": -1 if others else "y"}):
+        y, x, *_ = np.loadtxt(path, skiprows=lines[0] - 1).T
+        for options in ({}, {"sort": True}, {"lines": lines}, {"column": 1}, {"column": "y"}):
             with pytest.raises(ValueError, match="grid_column="):
                 read_curve(path, **options)
         grid, values = read_curve(path, grid_column=1, column="y", sort=True)
