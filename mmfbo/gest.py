@@ -97,7 +97,7 @@ class Generator(gest_api.Generator):
                 stacklevel=2,
             )
         twin = memo[id(self)] = copy.copy(self)
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        twin.__dict__.update(copy.deepcopy(self.__dict__, memo))
         return twin
 
     def _validate_vocs(self, vocs: Any) -> None:
