@@ -65,6 +65,8 @@ def _bands(ax: Axes, results: Metrics, problem: str, normalized: bool) -> None:
 
 
 def _boxes(ax: Axes, results: Metrics, problem: str, auoc: bool) -> None:
+    from matplotlib.colors import to_rgba
+
     metric = results.auoc if auoc else results.final_regret
     values = _above_zero([metric(problem, method) for method in results.methods])
     drawn = ax.boxplot(
@@ -75,7 +77,7 @@ def _boxes(ax: Axes, results: Metrics, problem: str, auoc: bool) -> None:
         medianprops={"color": "k"},
     )
     for i, box in enumerate(drawn["boxes"]):
-        box.set(facecolor=(f"C{i}", 0.6))
+        box.set(facecolor=to_rgba(f"C{i}", 0.6))  # Matplotlib 3.9 refuses ("C0", 0.6).
     ax.set_xticks(range(1, len(values) + 1), results.methods, rotation=25, ha="right")
     ax.set(ylabel="AUOC" if auoc else "final regret", yscale="log")
 
