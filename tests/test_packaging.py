@@ -67,3 +67,17 @@ def test_the_metadata_matches_the_package():
     project, version = settings["project"], settings["tool"]["setuptools"]["dynamic"]["version"]
     assert pkgutil.resolve_name(version["attr"]) == mmfbo.__version__
     assert [need.split(">")[0] for need in project["dependencies"]] == ["numpy", "scipy", "numba"]
+
+
+def test_make_oldest_pins_every_library_that_a_user_may_install():
+    def listed(*words):
+        command = [sys.executable, ".ci/requirements.py", *words]
+        return set(subprocess.check_output(command, cwd=ROOT, text=True).split())
+
+    pinned = listed("--oldest", "build", "core", "test")
+    needs = listed("build", "core", "plot", "rf", "excel", "gest")
+    assert {"{}=={}".format(*need.split(">=")) for need in needs} <= pinned
+    # Earlier versions give wrong numbers without an error.
+    least = dict(need.split(">=") for need in needs)
+    for name, version in (("scikit-rf", (1, 5)), ("scipy", (1, 16))):
+        assert tuple(map(int, least[name].split("."))) >= version
