@@ -15,6 +15,11 @@ from mmfbo._base.machine import cores
 
 # They pickle with cloudpickle or dill.
 _SEND_CODE = frozenset({"distributed", "parsl", "submitit", "executorlib"})
+_CALLED_OFF = ("CANCELLED", "INTERRUPTED")  # the states of a submitit job that someone ended
+
+
+class WorkerLost(RuntimeError):
+    """A job of submitit's has ended without a result. It is treated as Parsl's of this name."""
 
 
 def _libraries(executor: Any) -> set[str]:
@@ -125,6 +130,9 @@ def error_of(future: Any) -> BaseException | None:
     if hasattr(future, "cancelled") and future.cancelled():
         return futures.CancelledError("the executor cancelled an evaluation")
     error: BaseException | None = future.exception()
+    # Not its subclass, which submitit raises for an error of the function's own.
+    if type(error).__name__ == "UncompletedJobError" and not future.state.startswith(_CALLED_OFF):
+        return WorkerLost(str(error))
     return error
 
 

@@ -133,6 +133,22 @@ def test_submitit(tmp_path):
     assert_an_early_end_keeps_what_runs(submitit.LocalExecutor(tmp_path), tmp_path / "early")
 
 
+def test_a_design_that_kills_its_submitit_job_is_a_failure(tmp_path, monkeypatch):
+    submitit = pytest.importorskip("submitit")
+    monkeypatch.setattr(submitit.Job, "_results_timeout_s", 0.1)
+    run = {"executor": submitit.LocalExecutor(tmp_path), "batch_size": 1, "budget": 2}
+    result = minimize(killer(tmp_path, {2, 3}), **run)
+    assert (result.notes, calls(tmp_path)) == ((None, "the worker died (WorkerLost)"), 3)
+    (tmp_path / "fault").touch()
+    with pytest.raises(submitit.core.utils.FailedJobError, match="no licence"):
+        minimize(killer(tmp_path), **run)
+    # Someone who cancels a job does not want it run again.
+    monkeypatch.setattr("submitit.local.local.LocalJob.state", "CANCELLED by 1000")
+    with pytest.raises(submitit.core.utils.UncompletedJobError, match="CANCELLED"):
+        minimize(killer(tmp_path, {5}), **run)
+    assert calls(tmp_path) == 5
+
+
 @pytest.mark.parametrize("automatic", [False, True])
 def test_submitits_debug_executor_runs_each_design_once(tmp_path, monkeypatch, automatic):
     submitit, debugged = pytest.importorskip("submitit"), []
