@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import math
 import re
+import sys
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -103,6 +104,12 @@ def read_touchstone(name: str, text: str, options: Options) -> Points:
         raise ImportError(
             "an S-parameter by name needs scikit-rf: pip install 'mmfbo[rf]'"
         ) from error
+    version = sys.modules["skrf"].__version__
+    if matrix != "full" and tuple(map(int, re.findall("[0-9]+", version)[:2])) < (1, 5):
+        raise ImportError(
+            f"scikit-rf {version} misreads half of a {matrix} matrix; "
+            "run: pip install -U 'scikit-rf>=1.5'"
+        )
     stream = io.StringIO(header + "".join(" ".join(map(repr, row)) + "\n" for row in network.rows))
     stream.name = "network.ts"
     grid, matrices = Touchstone(stream).get_sparameter_arrays()

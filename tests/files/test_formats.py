@@ -133,6 +133,15 @@ def test_the_option_line_outranks_a_comment_on_a_pair(read):
     assert_array_equal(read(content, "a.s1p", column=(1, 2))[1], [2 + 3j, 5 + 6j])
 
 
+def test_half_a_matrix_needs_a_scikit_rf_that_fills_the_rest(skrf, read, monkeypatch):
+    text = "[Version] 2.0\n# Hz S RI\n[Number of Ports] 2\n[Matrix Format] Upper\n"
+    text += "[Network Data]\n1 1 0 -3 4 5 0\n2 1 0 -3 4 5 0\n[End]\n"
+    assert read(text, "a.ts", column="S21")[1][0] == -3 + 4j
+    monkeypatch.setattr("skrf.__version__", "1.4.1")
+    with pytest.raises(ImportError, match=r"1\.4\.1 misreads"):
+        read(text, "a.ts", column="S21")
+
+
 def test_a_column_that_is_merely_called_s21_stays_real(read):
     assert_array_equal(read("# Hz dB\nf,S21\n1,-3\n2,-6\n", column="S21"), [[1, 2], [-3, -6]])
 
