@@ -36,6 +36,8 @@ def without(y, points):
         (np.linspace(0, 3, 51), np.linspace(0, 6e9, 601)),
         (np.linspace(3, 2, 51), np.linspace(-6e9, 6e9, 601)),
         (np.linspace(0, 20, 51), np.linspace(0, 2e4, 2001)),
+        (np.linspace(2, 3, 51), np.linspace(1, 6e9, 601)),
+        (np.linspace(0, 1, 51), np.linspace(-1e3, 1e3, 50)),
         (np.array([2.4]), np.linspace(0, 6e9, 601)),
     ],
 )
@@ -88,6 +90,16 @@ def test_a_limit_is_not_met_between_two_points_of_a_run():
 def test_a_limit_is_not_met_over_a_runs_gap_between_two_grid_points():
     y = without(0 * GRID, slice(10, 40))
     assert not verdict(Limit(upper=1), (GRID, y), np.array([0, 0.5, 1])).met
+
+
+@pytest.mark.parametrize("over", [(0.2, 0.749), (0.251, 0.8)])
+@pytest.mark.parametrize("as_nan", [False, True])
+def test_a_run_must_reach_an_end_that_lies_between_two_grid_points(over, as_nan):
+    grid, t = np.linspace(0, 1, 21), np.linspace(0, 1, 1001)
+    assert verdict(Limit(upper=1, over=over), (t, 0 * t), grid).met
+    lost = t > 0.73 if over[0] == 0.2 else t < 0.27
+    run = (t, without(0 * t, lost)) if as_nan else (t[~lost], 0 * t[~lost])
+    assert not verdict(Limit(upper=1, over=over), run, grid).met
 
 
 def test_a_short_gap_between_given_points_is_forgiven():
@@ -226,6 +238,27 @@ def test_a_long_run_is_thinned_under_a_cap_on_memory_and_judged_alike(grid, tran
     assert_array_equal(thin.X, whole.X)
     assert_array_equal(thin.margins, whole.margins)
     assert (thin.binding, thin.met) == (whole.binding, whole.met)
+
+
+@pytest.mark.parametrize(("wide", "met"), [(slice(0), True), (slice(3_000, 6_000), False)])
+def test_a_long_run_with_many_gaps_is_thinned_too(wide, met, monkeypatch):
+    monkeypatch.setattr(thinning, "memory_limit", lambda: 10**9)
+    t = np.linspace(0, 1, 30_001)
+    opt = optimizer(target=Limit(upper=2), grid=[0, 0.5, 1])
+    opt.tell(BEST, (t, without(without(np.sin(t), slice(2, None, 5)), wide)))
+    assert len(opt._campaign.history.curve(0).own["curve"][0]) < 3000
+    assert opt.result().met == met
+
+
+def test_long_runs_in_a_checkpoint_are_thinned_under_a_later_cap(tmp_path, monkeypatch):
+    t, path = np.linspace(0, 1, 30_000), tmp_path / "run.db"
+    monkeypatch.setattr(thinning, "memory_limit", lambda: 10**12)
+    opt = optimizer(target=Limit(upper=2), checkpoint=path)
+    opt.tell(BEST, (t, np.sin(900 * t)))
+    monkeypatch.setattr(thinning, "memory_limit", lambda: 10**9)
+    loaded = mmfbo.Optimizer.load(path)
+    assert len(loaded._campaign.history.curve(0).own["curve"][0]) < 3000
+    assert loaded.result().binding == opt.result().binding
 
 
 @pytest.mark.parametrize("outside", [1 + 3e-16, -3e-16])

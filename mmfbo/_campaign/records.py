@@ -9,6 +9,7 @@ from mmfbo._campaign.history import History
 from mmfbo._campaign.store import Row
 from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
 from mmfbo._problem.target import Target
+from mmfbo._problem.thinning import thinned
 
 Runs = dict[int, tuple[Array, Response]]
 """Curves on grids of their own, by their numbers."""
@@ -25,7 +26,11 @@ def as_row(history: History, index: int) -> Row:
 def as_curve(row: Row, target: Target, name: str) -> Curve:
     """Return a stored row's curve; `name` is what an error calls it."""
     values, names = on_grid(target.check_curve(values_of(row, target.size), name)), [*target.curves]
-    own = {names[number]: run for number, run in unpacked(row.samples).items()}
+    # The file may have been written with more memory at hand.
+    own = {
+        names[number]: thinned(target.curves[names[number]], *run, curves=len(names))
+        for number, run in unpacked(row.samples).items()
+    }
     return Sampled(values, own) if own else values
 
 

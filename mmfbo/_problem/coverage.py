@@ -19,6 +19,7 @@ from mmfbo._problem.wanted import Wanted
 
 # A gap is wide if it has more than two points and more than this share of what is judged.
 _WIDE = 0.05
+_PRINTED = 5e-6  # the share by which a point that was printed to six digits may be off
 
 
 class Coverage(enum.IntEnum):
@@ -95,9 +96,21 @@ def _is_seen(
             # It may begin and end between two grid points, unless it is open somewhere.
             unbroken = last - first == np.count_nonzero(placed.inside)
             ends = sorted(placed.ends if unbroken else grid[[first, last - 1]])
-            if run is not None and not _has_own_points(*run, ends[0], ends[1], grid):
+            if run is not None and not (
+                _has_own_points(*run, ends[0], ends[1], grid)
+                and all(_reaches(*run, end) for end in np.clip(ends, grid.min(), grid.max()))
+            ):
                 return False
     return True
+
+
+def _reaches(t: Array, y: Response, end: float) -> bool:
+    """Return whether a run on its own grid has a value at `end`, or one on each side of it."""
+    slack = _PRINTED * abs(end) + 1e-9 * (t[-1] - t[0])
+    first, last = t.searchsorted(end - slack), t.searchsorted(end + slack, "right")
+    if first < last:
+        return not np.isnan(y[first:last]).all()
+    return bool(0 < first < len(t)) and not np.isnan(y[first - 1 : first + 1]).any()
 
 
 def _is_notch(room: Array, start: int, stop: int) -> bool:
@@ -108,7 +121,7 @@ def _is_notch(room: Array, start: int, stop: int) -> bool:
 
 def _has_own_points(t: Array, y: Response, low: float, high: float, grid: Array) -> bool:
     """Return whether a run on its own grid has values from low to high, with no wide gap."""
-    slack = 5e-6 * max(abs(low), abs(high)) if np.isfinite([low, high]).all() else 0.0
+    slack = _PRINTED * max(abs(low), abs(high)) if np.isfinite([low, high]).all() else 0.0
     first, last = t.searchsorted(low - slack), t.searchsorted(high + slack, "right")
     if first == last:
         # A limit at one spot is read between the run's points, if those lie close.

@@ -127,7 +127,8 @@ def _dwarfs(t: Array, grid: Array) -> bool:
         return False
     # A log sweep may have few points there too, but its steps are in proportion.
     step = sizes[sizes >= reach].min() - sizes[sizes < reach].max(initial=0.0)
-    return bool(step > reach / 4 and sizes.min() < reach / 100 and not np.isin(grid, t).all())
+    from_zero = step > reach / 4 and sizes.min() < reach / 100
+    return bool((from_zero or step > 10 * reach > 0) and not np.isin(grid, t).all())
 
 
 def lift_dips(t: Array, y: Response, grid: Array, values: Response, where: Mask) -> None:
