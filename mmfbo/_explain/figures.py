@@ -17,6 +17,7 @@ from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._problem.curves import Response
+from mmfbo._problem.verdict import UNSEEN
 
 
 def gather(
@@ -120,6 +121,9 @@ def _passing(
             "which the model does not see. State the problem on a finer grid."
         )
         return {}
+    if site.unseen[0]:
+        remarks.append(f"There is no pass rate: at the answer, {UNSEEN}.")
+        return {}
     production = Production(site, spread)
     at_answer = production.pass_rate(site.x, rng)
     if not at_answer.supported:
@@ -132,7 +136,8 @@ def _passing(
         remarks.append("No tolerance was stated, so a part passes within 1 of the target.")
     if at_answer.lost:
         remarks.append(
-            f"About {at_answer.lost:.1%} of parts count as failed, as the simulator fails there."
+            f"About {at_answer.lost:.1%} of parts count as failed, as the simulator fails there"
+            + (f" or {UNSEEN}." if site.unseen.any() else ".")
         )
     figures: dict[str, Any] = {
         "pass_rate": at_answer.rate,

@@ -46,7 +46,10 @@ class Production:
         self.varies = deviation > 0
         unit = np.where(self.varies, deviation, np.median(deviation[self.varies]))
         self.unit = np.maximum(unit, LEAST_UNIT * unit.max())
-        self.model, _ = site.model(self.unit, GAP, sqrt(space.d) + REACH)
+        self.model, rows = site.model(self.unit, GAP, sqrt(space.d) + REACH)
+        # The model fills a run's gaps, but no part passes on such a guess.
+        self._failed = np.vstack([site.failed, site.steps[site.unseen]])
+        self._worked = self.model.steps[~site.unseen[rows]]
         self.band = band_at(site.loss, 1.0)
 
     def parts(self, x: Array, count: int, start: int = 0) -> Array:
@@ -59,12 +62,12 @@ class Production:
         return Sampler(self.model, self.band, pilot)
 
     def crashes(self, V: Array) -> Mask:
-        """Return (C,) which parts lie nearer to a failed evaluation than to any that worked."""
-        if not len(self.site.failed):
-            return np.zeros(len(V), dtype=bool)
+        """Return (C,) which parts lie nearer to a failed or unseen run than to a whole one."""
+        if not (len(self._failed) and len(self._worked)):
+            return np.full(len(V), len(self._failed) > 0)
         failed, worked = np.empty((2, len(V)))
-        native.clearance(V / self.unit, self.site.failed / self.unit, failed)
-        native.clearance(V / self.unit, self.model.steps / self.unit, worked)
+        native.clearance(V / self.unit, self._failed / self.unit, failed)
+        native.clearance(V / self.unit, self._worked / self.unit, worked)
         return failed < worked
 
     def pass_rate(self, x: Array, rng: np.random.Generator) -> PassRate:

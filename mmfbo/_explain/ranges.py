@@ -53,7 +53,7 @@ def criterion(site: Site, slopes: Slopes, target: Target) -> Criterion:
     the simulator, and what the simulator cannot express. It is at least what the model resolves.
     """
     score = site.loss.score(site.residuals[0])[0]
-    if has_band(target) and score <= 1:
+    if has_band(target) and score <= 1 and not site.unseen[0]:
         return Criterion(1.0, "where the limits hold")
     if any(wanted.limits for wanted in target.curves.values()):
         return Criterion(None, "where the limits hold")

@@ -14,6 +14,7 @@ from mmfbo._campaign.ledger import Ledger
 from mmfbo._explain.site import Site
 from mmfbo._methods import resolve
 from mmfbo._problem.constraints import from_rows, split
+from mmfbo._problem.coverage import coverage
 from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
@@ -26,6 +27,7 @@ class Record(Ledger):
     """A campaign in memory, with every curve on the grid alone, so that one model fits them all.
 
     `misses_peaks` says that some curve broke the limits only between the grid's points.
+    `unseen` are the runs that could not meet them for want of points on a grid of their own.
     """
 
     def __init__(self, result: Result, constraints: Any) -> None:
@@ -43,6 +45,9 @@ class Record(Ledger):
             history.append(x, target.check_curve(y), note)
         passes = history.signed_scores()[0] <= 1
         self.misses_peaks = bool((passes & (result.margins < 0)).any())
+        self.unseen: set[int] = set()
+        if result.margin >= 0 and not result.met:
+            self.unseen.update(np.flatnonzero((result.x == result.X).all(axis=1)).tolist())
         self.known = len(history)
 
     def read(self, path: Any) -> Campaign:
@@ -62,6 +67,7 @@ class Record(Ledger):
         for row in range(result.nfev, len(X)):
             self._note_peaks(stored.history.curve(row))
             history.append(X[row], Y[row], stored.history.notes[row])
+        self.unseen.update(row for row in range(len(X)) if not stored.history.is_whole(row))
         self.known = len(history)
         return stored
 
@@ -78,6 +84,8 @@ class Record(Ledger):
         curve = self.campaign.target.check_curve(y)
         self._note_peaks(curve)
         super().tell(x, on_grid(curve), note, for_explain=True)
+        if coverage(self.campaign.target, curve):
+            self.unseen.add(len(self.campaign.history) - 1)
         if self._keeper is not None:
             self._keeper.tell(x, curve, note, for_explain=True)
 
@@ -111,9 +119,11 @@ class Record(Ledger):
                 "new result that holds them, and explain that"
             )
         order = np.argsort(elsewhere, kind="stable")
+        rows = history.rows[order]
+        unseen = np.array([row in self.unseen or not history.is_whole(row) for row in rows])
         return Site(
             space, self.campaign.target.loss, x, evidence.U[order] - u, evidence.R[order],
-            history.rows[order], evidence.failed - u,
+            rows, evidence.failed - u, unseen,
         )  # fmt: skip
 
     def curves(self, site: Site, rows: Any) -> Response:

@@ -26,6 +26,7 @@ class Site:
     residuals: Array  # (n, channels)
     rows: Indices  # (n,) among all evaluations
     failed: Array  # (f, d) the steps at which the simulator failed
+    unseen: Mask  # (n,) the runs that gave too few points to meet the limits
 
     @property
     def u(self) -> Array:

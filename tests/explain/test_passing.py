@@ -221,3 +221,30 @@ def test_it_needs_a_result_with_an_answer():
         explain(optimizer)
     with pytest.raises(ValueError, match="no answer"):
         explain(optimizer.result())
+
+
+@pytest.mark.parametrize("kind", ["gap", "short", "sparse"])
+def test_an_answer_that_left_a_limit_unseen_has_no_pass_rate_or_range(kind):
+    def simulate(x):
+        y = line(x)
+        if kind == "gap":
+            return np.where(np.arange(len(T)) == 5, np.nan, y)
+        kept = slice(len(T) // 2) if kind == "short" else [0, -1]
+        return T[kept], y[kept]
+
+    spec = [Limit(-9, 9), Limit(upper=8, over=(T[5] - 1e-3, T[5] + 1e-3))]
+    result = mmfbo.minimize(simulate, BOUNDS, spec, grid=T, budget=1, rng=0)
+    found = explain(result, spread=0.01, simulate=simulate, budget=10)
+    assert not result.met and found.pass_rate is None and np.isnan(found.ranges).all()
+    assert "ends early or has a gap" in str(found.remarks)
+
+
+def test_parts_whose_runs_end_early_do_not_pass():
+    def simulate(x):
+        kept = slice(len(T) // 2 if x[0] > 0.51 else None)
+        return T[kept], line(x)[kept]
+
+    result = mmfbo.minimize(simulate, BOUNDS, Limit(-9, 9), grid=T, x0=[0.5, 1], budget=1)
+    found = explain(result, spread=0.01, simulate=simulate, budget=40)
+    low, high = found.pass_rate_interval
+    assert found.pass_rate == pytest.approx(PHI(1), abs=0.05) and low < PHI(1) < high
