@@ -30,14 +30,15 @@ _OF_A_COUNTER = re.compile(
 _NAME = r"(?:.{{0,40}}[:=]\s*)?(?:{})(?:[ _-]?(?:axis|data|values?))?(?:\s*[(\[/_].*)?"
 _OF_A_GRID = re.compile(
     _NAME.format(
-        "x[0-9]?|t|(?:elapsed |test |total )?time|f|freq\\.?|frequency|wavelength|wavenumber|lambda"
+        r"x[0-9]?|t|(?:elapsed |test |total )?time|f(?!\([xt]\))|freq\.?|frequency|wavelength|"
+        "wavenumber|lambda"
     ),
     re.IGNORECASE,
 )
 _OF_VALUES = re.compile(
     _NAME.format(
-        "y|values?|signal|response|output|intensity|counts|gain|s[0-9]{2}|absorbance|absorption|"
-        "transmittance|transmission|reflectance|reflection"
+        "y[0-9]?|values?|signal|response|output|intensity|counts|gain|s[0-9]{2}|absorbance|absorption|"
+        r"transmittance|transmission|reflectance|reflection|abs|mag|magnitude|db|\w{1,3}\([xt]\)"
     ),
     re.IGNORECASE,
 )

@@ -22,21 +22,33 @@ def _words(words: str, signs: str = "(?!)") -> re.Pattern[str]:
 # The first that a name fits is its kind: "Re(E_theta)" is no angle, and "Mag (dB)" is in dB.
 _KINDS = {
     "im": _words(
-        r"im|imag|imagin\w*|quadrature|out.of.phase|loss.modulus|[vi]i(?=\()", r"\w(?:''|\"|″|′′)"
+        r"im|imag|imagin\w*|quadrature|out.of.phase|loss.modulus|[vi]i(?=\()|^z_?i$",
+        r"\w(?:''|\"|″|′′)",
     ),
-    "re": _words(r"re|real|realteil|in.?phase|storage.modulus|[vi]r(?=\()", r"\w['′](?![a-z])"),
+    "re": _words(
+        r"re|real|realteil|in.?phase|storage.modulus|[vi]r(?=\()|^z_?r$", r"\w['′](?![a-z])"
+    ),
     "deg": _words("deg|degs|degrees?|zphz", "[°º](?! ?[cf])"),
     "rad": _words("rad|rads|radians?"),
-    "angle": _words(r"phase\w*|ph[sz]|pha|c?ph|c?ang|angle|arg|phi|theta|[vi]p(?=\()", "[φϕθ∠]"),
+    "angle": _words(
+        r"ph[sz]|pha|c?ph|c?ang|arg|argument|phi|theta|fase|[aá]ngulo|angolo|[vi]p(?=\()",
+        "[φϕθ∠]|phase|(?<!ect)(?<!tri)angle|winkel|相位|位相|фаза",
+    ),
     "db": _words("i?db[a-z]?|decibels?|log.?mag(?:nitude)?"),
     "mag": _words(r"mag|magn|magnitude|mod|modul\w*|abs|ampl?|amplitude|betrag|vm(?=\()", r"\|"),
 }
 # Beside an angle, these show that a column is a magnitude and is not in dB.
 _LINEAR = re.compile(r"ohm|ω|(?:^|[(\[/ ])[mµμunk]?[vas](?:$|[)\]/])|^[zyr](?![a-z])|linear")
 _NEGATED = _words(
-    "minus|neg|negative|negated", r"(?:^|[ :(](?=.\S))[-−–] ?(?:1 ?[*·] ?)?[(|]?[^\W\d]"
+    "minus|neg|negative|negated",
+    r"(?:^|[ :(](?=.\S))[-−–] ?(?:1 ?[*·] ?)?[(|]?[^\W\d]"
+    r"|\* ?\(?-1\b|^(?:neg|minus)z?im",
 )
 _NEGATED_PART = re.compile(r"(?<!\w)[-−–] ?(?:z ?_?im|im|z''|z\")")
+# A function of a magnitude, and a magnitude or an angle whose sign is a matter of convention
+_DERIVED = re.compile(r"\b(?:log(?!.?mag)|lg|ln)(?:10)?(?![a-z])|\^ ?2|²|\*\* ?2|squared")
+_EITHER_SIGN = _words("loss|attenuation|lag")
+_PREFIXED = re.compile(r"[(\[/] ?([pnuµμmkKMG]?)((?i:ohms?)|[ΩΩVASF])[)\]]?$")
 _ANGLES = ("deg", "rad", "angle")
 
 
@@ -60,6 +72,7 @@ def complex_values(
             for line in above:
                 _refuse_unmatched(line)
         kinds = _named_kinds(texts, names)
+        _require_plain_parts(kinds, texts, names)
     parts = [-part if minus else part for part, minus in zip(columns, negated, strict=True)]
     if kinds[0] in ("im", *_ANGLES):
         parts, kinds = parts[::-1], kinds[::-1]
@@ -101,10 +114,40 @@ def _named_kinds(texts: list[list[str]], names: Sequence[list[str]]) -> list[str
     sizes = [size] if size in ("mag", "db") else ["mag", "db"]
     angles = [angle] if angle in ("deg", "rad") else ["deg", "rad"]
     forms = [f"{a},{b}" for a in sizes for b in angles]
-    shown = " and ".join(quoted(" ".join(reversed(column))) for column in names)
     raise Ambiguous(
-        f"the names {shown} do not say how the two columns make a complex value; {_advice(forms)}"
+        f"the names {_shown(names)} do not say how the two columns make a complex value; "
+        + _advice(forms)
     )
+
+
+def _require_plain_parts(
+    kinds: list[str], texts: list[list[str]], names: Sequence[list[str]]
+) -> None:
+    """Refuse names that say more of a column than its kind, which would be lost on it."""
+    if "re" in kinds:
+        units = [next(filter(None, map(_PREFIXED.search, column)), None) for column in names]
+        if units[0] and units[1] and units[0][1] != units[1][1]:
+            raise Ambiguous(
+                f"the parts {_shown(names)} have different units; convert one, or pass "
+                f"{text_option('pair', 're,im')} to take the numbers as they stand"
+            )
+        return
+    size, angle = kinds[::-1] if kinds[0] in _ANGLES else kinds
+    if size == "mag" and any(map(_DERIVED.search, texts[kinds.index(size)])):
+        raise Ambiguous(
+            f"the names {_shown(names)} give a logarithm or a power of the magnitude; convert it, "
+            f"or pass {text_option('pair', 'db,' + angle)} if it is in dB"
+        )
+    if any(_EITHER_SIGN.search(text) for column in texts for text in column):
+        raise Ambiguous(
+            f"the names {_shown(names)} give a loss or a lag, which may have either sign; pass "
+            f"{text_option('pair', f'{size},{angle}')}, with the magnitude first, and put a minus "
+            "before the name of a column that is negated"
+        )
+
+
+def _shown(names: Sequence[list[str]]) -> str:
+    return " and ".join(quoted(" ".join(reversed(column))) for column in names)
 
 
 def _refuse_unmatched(above: str) -> None:

@@ -47,6 +47,14 @@ def test_a_preamble_whose_lines_start_with_numbers_does_not_hide_the_header(tabl
     assert_array_equal(table(STUDY, grid_column="x", **options), expected)
 
 
+@pytest.mark.parametrize(
+    "header", ["y1¦x1", "f(x)¦x", "v(t)¦t", "Magnitude¦Freq", "Abs¦Wavelength"]
+)
+def test_other_names_that_put_the_grid_second(table, header):
+    with pytest.raises(ValueError, match="grid_column="):
+        table(f"{header}\n10.07¦77.6\n14.73¦114.9\n17.94¦141.1\n")
+
+
 def test_nists_files_are_never_read_with_their_axes_swapped(shared):
     paths = sorted((shared / "nist").glob("*.dat"))
     assert len(paths) == 27
@@ -150,6 +158,11 @@ def test_values_alone_still_take_a_grid_of_their_length(read):
         ("freq/Hz¦Re(Z)/Ohm¦-Im(Z)/Ohm", "re,-im"),
         ("f¦Zre¦Zim_neg", "re,-im"),
         ("f¦-ImZ¦ReZ", "-im,re"),
+        ("f¦Zi¦Zr", "im,re"),
+        ("f¦Zre¦Zim*-1", "re,-im"),
+        ("f¦zreal¦negzimag", "re,-im"),
+        ("f¦Re (kOhm)¦Im (kΩ)", "re,im"),
+        ("f¦LogMag (dB)¦Phase (deg)", "db,deg"),
         ("f¦In-phase¦Quadrature", "re,im"),
         ("f¦Re(E_theta)¦Im(E_theta)", "re,im"),
         ("f¦Zmod¦Zphz", "mag,deg"),
@@ -174,6 +187,12 @@ def test_the_names_of_a_pair_say_what_it_is(table, header, form):
         ("f¦Gain¦Phase(deg)", "db,deg", "db,deg"),
         ("f¦|Z|¦-Phase", "mag,-deg", "mag,deg"),
         ("f¦R¦θ", "mag,deg", "mag,deg"),
+        ("f¦gainmag¦gainphase", "mag,deg", "mag,deg"),
+        ("f¦Magnitud¦Fase", "mag,deg", "mag,deg"),
+        ("f¦20 log|H|¦Phase (deg)", "db,deg", "db,deg"),
+        ("f¦Return Loss (dB)¦Phase (deg)", "db,deg", "db,deg"),
+        ("f¦Mag¦-Phase_lag (deg)", "mag,-deg", "mag,deg"),
+        ("f¦Re (Ohm)¦Im (kOhm)", "re,im", "re,im"),
         ("f¦Modulus¦P", "mag,deg", "mag,deg"),
         ("f¦im¦b", "re,im", "re,im"),
         ("The magnitude and then the phase", "mag,deg", "mag,deg"),
