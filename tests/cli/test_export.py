@@ -1,11 +1,14 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 from cli_support import campaign, line, refuse, stored, succeed
 from numpy.testing import assert_array_equal
 
+import mmfbo
 from mmfbo import read_curve
+from mmfbo._cli import main
 from mmfbo._cli.render.cells import as_text
 
 
@@ -83,3 +86,13 @@ def test_another_file_is_replaced_only_by_force(path, capsys):
     assert "--force" in refuse(capsys, "export", path, "-o", "y.csv")
     succeed(capsys, "export", path, "-o", "y.csv", "--force")
     assert path.with_name("y.csv").read_bytes().startswith(b"\xef\xbb\xbfevaluation")
+
+
+def test_an_export_names_the_runs_that_only_seem_to_pass(tmp_path, capsys):
+    path, t = tmp_path / "run.db", np.linspace(0, 1, 101)
+    opt = mmfbo.Optimizer([(0, 1)], mmfbo.Limit(upper=1), grid=t[::10], checkpoint=path)
+    peak = 5 * np.exp(-(((t - 0.55) / 0.015) ** 2))
+    runs = [(t, 0.1 * t), (t, peak), (t[:-5], 0.2 * t[:-5]), (t, 2 + t)]
+    opt.tell([[0.1], [0.4], [0.7], [0.9]], runs)
+    assert main(["export", str(path)]) == 0
+    assert "seem to pass in the export, but do not: 2, 3;" in capsys.readouterr().err

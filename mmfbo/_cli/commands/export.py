@@ -8,6 +8,7 @@ import csv
 import math
 import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._campaign.history import History
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.ledger import design_id, plain, view
 from mmfbo._cli.output import replacing, require_not_own
 from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
+from mmfbo._optimizer import ledger_of
 from mmfbo._problem.curves import Response
 from mmfbo._result import Result
 
@@ -46,6 +49,12 @@ def _export(args: argparse.Namespace) -> int:
     config, optimizer = view(args.campaign)
     result, path = optimizer.result(), args.output
     rows = _curves(result) if args.curves else _evaluations(result, optimizer.pending, args.wide)
+    if numbers := _only_seem_met(ledger_of(optimizer).campaign.history, result):
+        warnings.warn(
+            f"these evaluations seem to pass in the export, but do not: {numbers}; each leaves a "
+            "limit unseen, or breaks one between the grid's points",
+            stacklevel=1,
+        )
     if path is None or str(path) == "-":
         _write(sys.stdout, rows, args.decimal_comma, "\n")
         return 0
@@ -62,6 +71,17 @@ def _export(args: argparse.Namespace) -> int:
         _write(codecs.getwriter("utf-8-sig")(file), rows, args.decimal_comma, "\r\n")
     print(f"wrote {path}", file=sys.stderr)
     return 0
+
+
+def _only_seem_met(history: History, result: Result) -> str:
+    """List the evaluations that do not meet the limits, though their margins or grid values do."""
+    loss, numbers = history.target.loss, []
+    for row in np.flatnonzero(~np.isnan(result.g)).tolist() if loss.limited else ():
+        inside = result.margins[row] >= 0
+        seems = inside or loss.score(loss.residual(history.Y[row]))[0] <= 1
+        if seems and not (inside and history.is_whole(row)):
+            numbers.append(str(row + 1))
+    return ", ".join(numbers[:12]) + f" and {len(numbers) - 12} more" * (len(numbers) > 12)
 
 
 def _evaluations(result: Result, pending: Array, wide: bool) -> Iterator[Row]:
