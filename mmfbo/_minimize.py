@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
-from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._optimizer import Optimizer, Resuming, ledger_of
 from mmfbo._result import Result
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def minimize(
         grid=grid,
         tolerance=tolerance,
         transform=transform,
-        x0=x0,
+        x0=Resuming(x0, checkpoint),
         weights=weights,
         constraints=constraints,
         n_init=n_init,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,13 @@ from mmfbo._status import Status
 if TYPE_CHECKING:
     from mmfbo._methods import Auto, Paper
     from mmfbo._surrogate import Surrogate
+
+
+class Resuming(NamedTuple):
+    """An `x0`, with the checkpoint that the caller will attach once the problem is checked."""
+
+    x0: Any
+    checkpoint: Any
 
 
 class Optimizer:
@@ -97,7 +104,8 @@ class Optimizer:
 
         space = Space(bounds, constraints)
         curves = Target(target, grid, tolerance, weights, transform)
-        guesses = space.check_guesses(x0)
+        x0, earlier = x0 if isinstance(x0, Resuming) else (x0, checkpoint)
+        guesses = space.check_guesses(x0, lambda x: _has_run(earlier, space, x))
         options = resolve(method)
         if n_init is None:
             n_init = options.default_n_init(space.d)
@@ -238,9 +246,10 @@ class Optimizer:
         history = campaign.history
         told = len(history), history.marks.withdrawn
         if self._surrogate is None or self._surrogate[0] != told:
+            history, search = campaign.modelled()
             if not len(history.rows):
                 raise ValueError("the surrogate needs an evaluation that did not fail; tell one")
-            self._surrogate = told, Surrogate._from_history(history, campaign.search)
+            self._surrogate = told, Surrogate._from_history(history, search)
         return self._surrogate[1]
 
     def result(self) -> Result:
@@ -287,6 +296,12 @@ class Optimizer:
             It proposes the designs that the saved one would have, bit for bit.
         """
         return _loaded(cls, path, constraints, only_to_look=False)
+
+
+def _has_run(path: Any, space: Space, x: Array) -> bool:
+    from mmfbo._campaign.checkpoint import has_run
+
+    return path is not None and has_run(path, space, x)
 
 
 def view_of(path: str | os.PathLike[str]) -> Optimizer:

@@ -15,7 +15,7 @@ from mmfbo._campaign.history import UNASKED, History
 from mmfbo._campaign.holding import Holding, key_of
 from mmfbo._campaign.matching import RECENT, match, notice_settings
 from mmfbo._methods.evidence import Request
-from mmfbo._methods.protocol import Answer
+from mmfbo._methods.protocol import Answer, Search
 from mmfbo._problem.curves import Curve
 from mmfbo._problem.slice import Slice
 from mmfbo._problem.space import Space
@@ -123,7 +123,7 @@ class Campaign:
                 "pass them again as constraints="
             )
         designs: list[Array] = []
-        holding = self._hold(part) if part or self.history.has_strays else None
+        holding = self._hold(part)
         while len(designs) < count and (x := self._next(holding)) is not None:
             designs.append(x)
             self.requests += (Request(self.next_id, x),)
@@ -133,12 +133,26 @@ class Campaign:
             raise self._why_no_design(part or self.space)
         return designs
 
-    def _hold(self, part: Space | None) -> Holding | None:
-        """Return the search on a slice, if a parameter that is now held has had other values."""
+    def modelled(self) -> tuple[History, Search]:
+        """Return the evaluations and the search that give a model of every run."""
+        if (space := self._slice(None)) is None:
+            return self.history, self.search
+        holding = Holding(space, self.history, self.options, None)
+        holding.catch_up(self.history)
+        return holding.history, holding.search
+
+    def _slice(self, part: Space | None) -> Slice | None:
+        """Return the slice to search, if a parameter that is now held has had other values."""
+        if part is None and not self.history.has_strays:
+            return None
         X = self.history.standing()
         if part is None and self.space.holds(X).all():
             return None
-        space = Slice(part or self.space, self.space, X)
+        return Slice(part or self.space, self.space, X)
+
+    def _hold(self, part: Space | None) -> Holding | None:
+        if (space := self._slice(part)) is None:
+            return None
         if self._holding is None or self.held is None or self._holding.key != key_of(space):
             self._holding = Holding(space, self.history, self.options, self.held)
         self._holding.catch_up(self.history)

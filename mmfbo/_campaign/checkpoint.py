@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mmfbo._base.arrays import Array
 from mmfbo._base.version import __version__
 from mmfbo._campaign import statement
 from mmfbo._campaign import store as _store
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.history import UNASKED, Marks
-from mmfbo._campaign.layout import Layout
+from mmfbo._campaign.layout import Layout, current_names
 from mmfbo._campaign.records import as_curve, as_row
 from mmfbo._campaign.restating import Restatement
 from mmfbo._campaign.store import Store
@@ -88,8 +89,9 @@ class Checkpoint:
         state: dict[str, Any] = {} if store.empty else store.get_json("state")
         if state.get("run") != self._run or state["revision"] < self._campaign.revision:
             raise ValueError(
-                f"the checkpoint {self.path} was replaced while this run was using it; it was "
-                "left as it is, so save this run under another path"
+                f"the checkpoint {self.path} was replaced while this run was using it, or given "
+                "other parameters or curves; it was left as it is, so open it anew, or save this "
+                "run under another path"
             )
         if state["revision"] != self._campaign.revision:
             _adopt(store, state, self._campaign, self._digest)
@@ -118,6 +120,20 @@ def copy(path: Any, to: Any) -> None:
     """Copy a checkpoint as it stands, though another process may be writing to it."""
     with _store.transaction(_store.absolute(path), write=False) as store:
         store.copy_to(to)
+
+
+def has_run(path: Any, space: Space, x: Array) -> bool:
+    """Return whether a file holds a run of this design, whatever its fixed parameters were."""
+    if not _store.holds_run(path):
+        return False
+    with _store.transaction(_store.absolute(path), write=False) as store:
+        stored = list(statement.read_bounds(store.get_json("problem")))
+        names = current_names(stored, space.names)
+        ours = [j for j in space.free if space.names[j] in names]
+        theirs = [names.index(space.names[j]) for j in ours]
+        rows = store.evaluations(0, store.get_json("state")["evaluations"])
+        X = [design for row in rows for design in (row.x, row.asked) if design is not None]
+    return any(np.allclose(design[theirs], x[ours], rtol=1e-9, atol=0) for design in X)
 
 
 def load(path: Any, constraints: Any, *, only_to_look: bool = False) -> Campaign:

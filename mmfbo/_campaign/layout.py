@@ -17,6 +17,7 @@ from mmfbo._campaign import records
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import Row, Store
 from mmfbo._problem.parameters import default_names
+from mmfbo._problem.target import UNNAMED
 
 _ADVICE = "state the problem as before, or choose another checkpoint"
 _ON_GRID, _OWN = 0, 1  # the numbers of a dropped curve's two runs
@@ -27,6 +28,7 @@ class Layout:
 
     `added` has the value that each new parameter had in the stored runs. `removed` names the
     parameters that are gone, and `dropped` and `restored` the curves that go and come back.
+    `renamed` is the old name of a lone curve that now has another.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Layout:
     ) -> None:
         self._store, self._count, self._campaign = store, count, campaign
         self.added: dict[str, float] = {}
+        self.renamed: str | None = None
         self.columns = self._match_parameters(stored["parameters"])
         self.removed = [name for name in self.columns if name not in campaign.space.names]
         self._parts = self._match_curves(stored["curves"])
@@ -44,10 +47,10 @@ class Layout:
     def _match_parameters(self, stored: list[dict[str, Any]]) -> list[str]:
         """Return the name that each stored column has now."""
         space, guesses = self._campaign.space, self._campaign.guesses
-        old, new = tuple(entry["name"] for entry in stored), space.names
-        unnamed = default_names(len(old)) == old or default_names(len(new)) == new
-        if len(old) == len(new) and unnamed:
+        old, new = current_names([entry["name"] for entry in stored], space.names), space.names
+        if old == new:
             return list(new)
+        unnamed = _are_unnamed(old, new)
         refusal = (
             f"the checkpoint {self._store.path} has the parameters {list(old)}, but bounds has "
             f"{list(new)}"
@@ -79,6 +82,8 @@ class Layout:
         store, curves = self._store, self._campaign.target.curves
         names = [curve["name"] for curve in stored]
         if len(names) == len(curves) == 1 and not store.has(_spare(next(iter(curves)))):
+            if UNNAMED not in (*names, *curves) and names != list(curves):
+                self.renamed = names[0]
             names = list(curves)
         ends = np.cumsum([0, *(curve["points"] for curve in stored)]).tolist()
         parts = dict(zip(names, itertools.starmap(slice, itertools.pairwise(ends)), strict=True))
@@ -137,6 +142,15 @@ class Layout:
             np.concatenate([runs[_ON_GRID][1] for runs in kept]),
             {number: runs[_OWN] for number, runs in enumerate(kept) if _OWN in runs},
         )
+
+
+def current_names(stored: Sequence[str], names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the stored parameters' names, or the present ones where they go by place alone."""
+    return names if len(stored) == len(names) and _are_unnamed(stored, names) else tuple(stored)
+
+
+def _are_unnamed(old: Sequence[str], new: Sequence[str]) -> bool:
+    return any(default_names(len(names)) == tuple(names) for names in (old, new))
 
 
 def _spare(curve: str, index: int | None = None) -> str:

@@ -58,7 +58,7 @@ class Restatement:
         layout, kept = self._layout, np.count_nonzero(self._stands)
         outside = np.count_nonzero(self._stands & ~self._is_inside)
         moved = (self._stands & (self._was_inside != self._is_inside)).any()
-        if not ((layout.changes and kept) or moved or self._cancelled):
+        if not (((layout.changes or layout.renamed) and kept) or moved or self._cancelled):
             return None
         parts = [f"its {kept} evaluations are kept"]
         if layout.added:
@@ -71,6 +71,9 @@ class Restatement:
             )
         if self._campaign.carried:
             parts.append("the old best design is moved inside, and is tried first")
+        if layout.renamed:
+            (name,) = self._campaign.target.curves
+            parts.append(f"their curve {layout.renamed} is taken for {name}")
         if layout.dropped:
             parts.append(f"{_listed(layout.dropped)} no longer counts, but stays in the file")
         if layout.restored:

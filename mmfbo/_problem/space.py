@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import reprlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -81,21 +82,32 @@ class Space(Cube):
         """The number of nonlinear constraints, lost or not."""
         return self.lost_constraints + len(self.constraints.functions if self.constraints else ())
 
-    def check_guesses(self, x0: Any) -> Array:
-        """Return the first guesses as (k, size) designs that `ask` may hand out."""
+    def check_guesses(self, x0: Any, was_run: Callable[[Array], bool] | None = None) -> Array:
+        """Return the first guesses as (k, size) designs that `ask` may hand out.
+
+        One that is not allowed is refused, or left out if it `was_run` under an earlier problem.
+        """
         if x0 is None:
             return np.empty((0, self.size))
         if isinstance(x0, dict) and len(self.fixed) and x0:
             shape = np.shape(next(iter(x0.values())))
             x0 = {self.names[j]: np.full(shape, self.low[j]) for j in self.fixed} | x0
-        guesses = np.array([self._require_allowed(x, "x0") for x in self.check_designs(x0, "x0")])
-        for x in guesses:
-            if not self.place(x)[1]:
-                raise ValueError(
-                    f"x0 has the design {x.tolist()}, which breaks the constraints; change it, "
-                    "or evaluate it yourself and tell it"
-                )
-        return guesses.reshape(-1, self.size)
+        guesses = []
+        for x in self.check_designs(x0, "x0"):
+            try:
+                guesses.append(self._require_feasible(self._require_allowed(x, "x0")))
+            except ValueError:
+                if was_run is None or not was_run(x):
+                    raise
+        return np.array(guesses).reshape(-1, self.size)
+
+    def _require_feasible(self, guess: Array) -> Array:
+        if not self.place(guess)[1]:
+            raise ValueError(
+                f"x0 has the design {guess.tolist()}, which breaks the constraints; change it, "
+                "or evaluate it yourself and tell it"
+            )
+        return guess
 
     def _require_allowed(self, x: Array, argument: str) -> Array:
         """Return a design that keeps the bounds and the allowed values, but for rounding."""

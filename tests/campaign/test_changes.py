@@ -191,3 +191,39 @@ def test_a_large_batch_believes_only_its_latest_designs(monkeypatch):
     monkeypatch.setattr(model, "__init__", lambda m, U, *a: sizes.append(len(U)) or build(m, U, *a))
     opt = steps(optimizer(method=mmfbo.Auto(noisy=True)), 12)
     assert distinct(opt.ask(300)) == 300 and max(sizes) <= 12 + 128
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"bounds": BOUNDS | {"wet": 45}},
+        {"bounds": BOUNDS | {"a": (0.5, 1)}},
+        {"bounds": BOUNDS | {"a": mmfbo.Choice([0.5, 0.6, 0.7])}},
+        {"constraints": LinearConstraint([1, 0, 0, 0], lb=0.5)},
+    ],
+)
+def test_a_guess_that_was_run_may_stay_when_the_problem_shuts_it_out(change, path):
+    problem = {"bounds": BOUNDS, "target": WANTED, "x0": [0.2, 0.2, 0.2, 40], "checkpoint": path}
+    with pytest.raises(ValueError, match="x0 has"):
+        mmfbo.minimize(curve, **problem | change, budget=1)
+    assert not path.exists()
+    mmfbo.minimize(curve, **problem, budget=8, rng=0)
+    for budget in (10, 12):
+        assert mmfbo.minimize(curve, **problem | change, budget=budget).nfev == budget
+    assert mmfbo.Optimizer(**problem | change).result().nfev == 12
+    with pytest.raises(ValueError, match="x0 has"):
+        mmfbo.Optimizer(**problem | change | {"x0": [0.2, 0.25, 0.2, 40]})
+
+
+@both_methods
+def test_the_surrogate_keeps_the_runs_from_before_a_parameter_was_fixed(method, path):
+    steps(campaign(path, n_init=30), 30, curve)
+    opt, x = campaign(path, BOUNDS | {"wet": 45}, method=method), [0.4, 0.6, 0.5, 45]
+    for model in (opt.surrogate, copy.deepcopy(opt.surrogate)):
+        assert_allclose(model.predict([x])[0][0], curve(x), atol=0.02)
+
+
+def test_a_lone_curve_does_not_take_another_name_in_silence(path):
+    steps(optimizer(BOUNDS, {"gain": WANTED}, checkpoint=path), 3, curve)
+    with pytest.warns(UserWarning, match="their curve gain is taken for phase"):
+        optimizer(BOUNDS, {"phase": WANTED}, checkpoint=path)

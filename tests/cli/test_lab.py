@@ -120,3 +120,13 @@ def test_an_edited_file_says_in_one_line_what_is_kept(path, capsys):
     printed = capsys.readouterr()
     assert "a=0.5  b=0.25  c=7" in printed.out
     assert "kept, as runs with c = 7; 1 lie" in printed.err.splitlines()[0]
+
+
+def test_a_parameter_can_be_fixed_while_x0_keeps_its_old_value(path, capsys):
+    path.write_text(path.read_text() + "\n[x0]\na = 0.5\nb = 0.75\n")
+    succeed(capsys, "tell", path, ask(capsys, path)[0]["id"], "y.csv")
+    succeed(capsys, "export", path, "--wide", "-o", "all.csv")
+    edit(path, "b = [0, 1]", "b = 0.25")
+    for command, *rest in (["status"], ["import", "all.csv"], ["ask"]):
+        assert main([command, str(path), *rest]) == 0
+    assert "a=0.5  b=0.25" in capsys.readouterr().out

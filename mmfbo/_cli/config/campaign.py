@@ -22,7 +22,7 @@ from mmfbo._cli.config.parameters import (
 )
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.config.table import Table
-from mmfbo._optimizer import Optimizer
+from mmfbo._optimizer import Optimizer, Resuming
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
 from mmfbo._running.process.templates import is_file
@@ -76,10 +76,11 @@ class Config:
             # Left out, a plain target that lacks a tolerance beside the others earns a warning.
             given = problem["tolerance"].items()
             problem["tolerance"] = {name: band for name, band in given if band is not None}
+        problem |= self.options | {"x0": Resuming(self.options["x0"], self.checkpoint)}
         try:
             # Without a checkpoint, every number comes from the file.
             with np.errstate(over=None if checkpoint else "raise"):
-                return Optimizer(self.parameters, **problem, **self.options, checkpoint=checkpoint)
+                return Optimizer(self.parameters, **problem, checkpoint=checkpoint)
         except FloatingPointError:
             raise ValueError(
                 f"{self.path}: its numbers overflow; look for one near 1e308, or a tolerance near 0"

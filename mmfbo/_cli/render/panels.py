@@ -52,7 +52,7 @@ def model_checks(config: Config | None, optimizer: Optimizer) -> dict[str, list[
     from mmfbo import plot
 
     campaign = ledger_of(optimizer).campaign
-    target, rows, label = campaign.target, campaign.history.rows, None
+    target, rows, label = campaign.target, campaign.modelled()[0].rows, None
     if len(rows) > MOST_CHECKED:
         optimizer = _keeping(optimizer, rows[len(rows) * np.arange(MOST_CHECKED) // MOST_CHECKED])
         label = f"predicted within a sample of {MOST_CHECKED} evaluations"
