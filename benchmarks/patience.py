@@ -25,14 +25,14 @@ VERDICTS = ("in time", "late", "too soon", "not solved")
 def judge(task, start, seed):
     """Return the verdict on one run, and the number of evaluations at which patience ended it."""
     tally = Tally(task, start, seed, task.budget)
-    options = {} if start == "none" else {"x0": task.design(tally.guess)}
+    task = tally.task
     result = mmfbo.minimize(
         task.simulate,
         **ours.statement(task),
         budget=task.budget,
         patience=3 * (task.d + 1),
         rng=seed,
-        **options,
+        **ours.guess(tally),
     )
     if result.success and task.error(task.simulate(result.x)) <= task.threshold:
         return "in time" if result.nfev < task.budget / 2 else "late", result.nfev

@@ -14,12 +14,10 @@ from pathlib import Path
 
 from benchmarks.count import profile, tables
 from benchmarks.count.runs import METHODS, OURS, Key, make, require
-from benchmarks.count.sets import SETS, Set, get
-from benchmarks.count.task import STARTS, Unavailable
+from benchmarks.count.sets import POOLED, SETS, SLOW, Set, get
+from benchmarks.count.task import GIVEN, STARTS, Unavailable
 from mmfbo.experiments._pool import _own_pool
 from mmfbo.experiments._study import _Meter
-
-SLOW = ("manifold", "botorch")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -27,13 +25,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="where the runs are kept")
     add("--data", type=Path, metavar="FOLDER", help="the measured targets of the set `real`")
-    add("--sets", nargs="+", choices=[*SETS, "all"], help="default: all but the held-out ones")
+    add("--sets", nargs="+", choices=[*SETS, "all"], default=["all"], help="default: all")
     add("--problems", nargs="+", metavar="NAME", help="only these, of those sets")
     add("--starts", nargs="+", choices=STARTS, help="default: those of each set")
     add("--methods", nargs="+", metavar="NAME", default=[m for m in METHODS if m != "paper"],
         help=f"which to run, of {', '.join(METHODS)} (default: all but paper); "
         "auto@LABEL keeps a version of ours under its own name")  # fmt: skip
-    add("--seeds", type=int, metavar="N", help="default: 20, and 9 on real and many")
+    add("--seeds", type=int, metavar="N", help="default: 20; 9 on real and many; 3 on more-wild")
     add("--slow-seeds", type=int, default=3, metavar="N", help="for manifold and botorch (3)")
     add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--redo", nargs="+", default=[], metavar="METHOD", help="drop these runs, and run afresh")
@@ -55,20 +53,24 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"--data {args.data} is not a folder")
     if args.profile and importlib.util.find_spec("matplotlib") is None:
         parser.error("--profile needs Matplotlib; install it with: pip install '.[plot]'")
-    names = args.sets or [name for name in SETS if args.problems or not SETS[name].held_out]
-    args.sets = {name: SETS[name] for name in (SETS if "all" in names else names)}
+    args.sets = {name: SETS[name] for name in (SETS if "all" in args.sets else args.sets)}
     known = [problem for chosen in args.sets.values() for problem in chosen.problems]
     if unknown := set(args.problems or ()) - set(known):
         parser.error(f"--problems got {sorted(unknown)}; the sets hold {', '.join(known)}")
     return args
 
 
+def is_ours(method: str) -> bool:
+    return method.partition("@")[0] in OURS
+
+
 def parts(args: argparse.Namespace) -> Iterator[tuple[str, Set, list[str], str]]:
-    """Yield the title, the set, the problems and the start of each table."""
+    """Yield the name of the set, the set, the problems and the start of each table."""
     for name, chosen in args.sets.items():
         problems = [p for p in chosen.problems if not args.problems or p in args.problems]
         for start in (args.starts or chosen.starts) if problems else ():
-            yield f"{name}, {STARTS[start]}", chosen, problems, start
+            if (start == GIVEN) == (GIVEN in chosen.starts):
+                yield name, chosen, problems, start
 
 
 def wanted(args: argparse.Namespace) -> list[Key]:
@@ -77,9 +79,11 @@ def wanted(args: argparse.Namespace) -> list[Key]:
     for _, chosen, problems, start in parts(args):
         for method in args.methods:
             seeds = args.seeds or chosen.seeds
+            if not (is_ours(method) or method in chosen.peers):
+                continue
+            if method == "botorch" and start != "none":
+                continue
             if method in SLOW:
-                if not chosen.slow_peers or (method == "botorch" and start != "none"):
-                    continue
                 seeds = min(seeds, args.slow_seeds)
             keys += [Key(p, start, method, s).shared() for s in range(seeds) for p in problems]
     return sorted(dict.fromkeys(keys), key=lambda key: key.method in SLOW)
@@ -95,13 +99,14 @@ def missing(args: argparse.Namespace) -> list[Key]:
             subject = key.method
             require(key.method)
             subject = key.problem
-            get(key.problem, args.data).guess(key.start, key.seed)
+            get(key.problem, args.data)
         except Unavailable as reason:
-            reasons[subject] = reason
+            reasons[subject] = str(reason)
         else:
             keys.append(key)
-    for subject, reason in reasons.items():
-        print(f"Skipped {subject}: {reason}.", end="\n\n")
+    for reason in dict.fromkeys(reasons.values()):
+        subjects = ", ".join(subject for subject in reasons if reasons[subject] == reason)
+        print(f"Skipped {subjects}: {reason}.", end="\n\n")
     return keys
 
 
@@ -127,14 +132,21 @@ def main(argv: Sequence[str] | None = None) -> None:
     args = parse(argv)
     if not args.stored:
         complete(args)
-    ours = [method for method in args.methods if method.partition("@")[0] in OURS] or ["auto"]
-    panels = {}
+    ours = [method for method in args.methods if is_ours(method)] or ["auto"]
+    panels, pooled = {}, {}
     print(tables.LEGEND)
-    for title, chosen, problems, start in parts(args):
-        runs = tables.load(args.out, problems, start, ours, args.seeds or chosen.seeds)
+    for name, chosen, problems, start in parts(args):
+        title, methods = f"{name}, {STARTS[start]}", (*ours, *chosen.peers)
+        runs = tables.load(args.out, problems, start, methods, args.seeds or chosen.seeds)
         print(f"\n{tables.table(title, problems, runs, ours)}")
         if runs:
             panels[title] = runs
+            if name in POOLED:
+                pooled.setdefault(start, []).append(runs)
+    for start, groups in pooled.items():
+        if len(groups) == len(POOLED):
+            title = f"{', '.join(POOLED)} together, {STARTS[start]}"
+            print(f"\n{tables.pooled(title, groups, ours)}")
     if args.profile:
         if not panels:
             sys.exit(f"{args.out} holds no runs to draw")

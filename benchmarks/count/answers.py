@@ -1,6 +1,7 @@
 """Look for the least error of problems by multistart: ``python -m benchmarks.count.answers NAME``.
 
-It prints entries for `sets/answers.json`. Under limits the error is minus the margin.
+It prints entries for `sets/answers.json` or `sets/more_wild.json`. Under limits the error is minus
+the margin.
 """
 
 from __future__ import annotations
@@ -13,46 +14,62 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count import local
+from benchmarks.count.loose import Loose
+from benchmarks.count.runs import METHODS
 from benchmarks.count.sets import get
 from benchmarks.count.tally import Finished, Tally
-from benchmarks.count.task import Task
+from benchmarks.count.task import GIVEN, Match, Task
 from mmfbo._base.arrays import Array
+
+EXACT = 1e-12  # A target is met to rounding once the error is this share of the first.
 
 
 class Endless(Tally):
     """A tally that goes on past a good answer, and keeps the best design."""
 
-    solved = False
+    least = np.inf
+
+    @property
+    def solved(self) -> bool:
+        return isinstance(self.task, Match) and self.errors[-1] < EXACT * self.errors[0] < np.inf
 
     def simulate(self, x: Array) -> Array:
-        y = super().simulate(x)
-        if self.errors[-1] <= min(self.errors):
-            self.best = x
-        return y
+        try:
+            return super().simulate(x)
+        finally:
+            if self.errors and self.errors[-1] <= self.least:
+                self.least, self.best = self.errors[-1], np.array(x)
 
 
-def descent(task: Task, seed: int) -> tuple[float, Array]:
-    """Return the least error that SLSQP finds from random starts in two budgets, and where."""
-    tally = Endless(task, "none", seed, 2 * task.budget)
+def search(task: Task, seed: int, method: str, budgets: int) -> tuple[float, Array]:
+    """Return the least error that a method finds in so many budgets, and where."""
+    start = GIVEN if isinstance(task, Loose) else "poor"
+    tally = Endless(task, start, seed, budgets * task.budget)
     with contextlib.suppress(Finished):
-        local.slsqp(tally)
-    return task.error(task.simulate(tally.best)), tally.best
+        METHODS[method](tally)
+    return tally.least, tally.best
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.count.answers", description=__doc__)
-    parser.add_argument("problems", nargs="+", metavar="NAME")
-    parser.add_argument("--seeds", type=int, default=100, metavar="N", help="default: %(default)s")
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="the measured targets")
+    add = parser.add_argument
+    add("problems", nargs="+", metavar="NAME")
+    add("--methods", nargs="+", choices=METHODS, default=["slsqp"], help="default: slsqp")
+    add("--seeds", type=int, default=100, metavar="N", help="default: %(default)s")
+    add("--budgets", type=int, default=2, metavar="N", help="the length of a run (default: 2)")
+    add("--data", type=Path, metavar="FOLDER", help="the measured targets")
     args = parser.parse_args(argv)
     for name in args.problems:
         # Far from the benchmark's seeds, so that the least error is not one of its own runs.
-        found = [descent(get(name, args.data), 10_000 + seed) for seed in range(args.seeds)]
+        found = [
+            search(get(name, args.data), 10_000 + seed, method, args.budgets)
+            for method in args.methods
+            for seed in range(args.seeds)
+        ]
         error, x = min(found, key=lambda pair: pair[0])
         near = np.sum([other <= error + 0.01 * abs(error) for other, _ in found])
-        entry = {"error": float(f"{error:.8g}"), "x": [float(f"{v:.9g}") for v in x]}
-        print(f' "{name}": {json.dumps(entry)},  # {near} of {args.seeds} seeds came within 1%')
+        entry = {"error": float(f"{error:.10g}"), "x": [float(f"{v:.12g}") for v in x]}
+        print(f' "{name}": {json.dumps(entry)},  # {near} of {len(found)} runs came within 1%')
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def botorch(tally: Tally) -> None:
     task = tally.task
     torch.set_num_threads(1)
     torch.manual_seed(tally.seed)
-    U = list(qmc.LatinHypercube(task.d, rng=tally.seed).random(task.d + 2))
+    U = [tally.guess, *qmc.LatinHypercube(task.d, rng=tally.seed).random(task.d + 1)]
     Y = [tally.simulate(task.design(u)) for u in U]
     is_complex = np.iscomplexobj(Y[0])
     # A limit's error is 0 on the limit. Counted from a tolerance inside, it is a deviation.

@@ -1,4 +1,4 @@
-"""The local peers. Each works in the unit cube, and restarts from a random design when it stops."""
+"""The local peers. Each restarts from a random design when it stops."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ import io
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from benchmarks.count.loose import Loose
 from benchmarks.count.tally import Tally
 from benchmarks.count.task import Spec
 from mmfbo._base.arrays import Array
@@ -24,6 +26,33 @@ FAILURE = 2.0  # A failed run is shown as this multiple of the start's misfit, s
 Function = Callable[[Array], Array]
 
 
+class Settings(NamedTuple):
+    madsen_radius: float = 0.1
+    dfols_radius: float = 0.1
+    dfols_end: float = SMALLEST_RADIUS
+    least_gain: float = 1e-4
+    slsqp_gain: float = 1e-6
+    slsqp_size: float = 1.0
+    history: int = 2
+    slow_gain: float = 0.05
+    slow_steps: int = 1
+    handover_radius: float = 1e-3
+    polish_radius: float = 0.05
+
+
+IN_A_BOX = Settings()
+LOOSE = Settings(least_gain=1e-8, slsqp_gain=1e-9, dfols_end=1e-8)
+
+
+def settings(tally: Tally) -> Settings:
+    return LOOSE if isinstance(tally.task, Loose) else IN_A_BOX
+
+
+def first_radius(tally: Tally, start: Array, radius: float) -> float:
+    """Return a trust region's first radius, which is half the usual one at a good guess."""
+    return radius / 2 if tally.start == "good" and start is tally.guess else radius
+
+
 def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None]:
     """Make a method of one descent, which the tally alone stops."""
 
@@ -35,7 +64,7 @@ def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None
                 with warnings.catch_warnings(), contextlib.suppress(np.linalg.LinAlgError):
                     warnings.simplefilter("ignore")
                     descend(tally, u)
-            u = rng.random(tally.task.d)
+            u = tally.task.restart(rng)
 
     return method
 
@@ -45,53 +74,67 @@ def scaled(tally: Tally, view: Function, start: Array) -> Function:
 
     The solvers' tolerances and SLSQP's first Hessian are absolute, and suit that size.
     """
-    first = view(tally.curve(start))
-    unit = tally.task.error(tally.curve(start))
+    error = tally.task.error(tally.curve(start))
+    unit = abs(error) or 1.0
+    failed = view(tally.curve(start)) * (FAILURE if error > 0 else 1 / FAILURE)
 
     def function(u: Array) -> Array:
         y = tally.curve(np.ravel(u))
-        return (view(y) if np.isfinite(y).all() else FAILURE * first) / unit
+        return (view(y) if np.isfinite(y).all() else failed) / unit
 
     return function
 
 
-def _jacobian(tally: Tally, function: Function) -> Function:
+def differences(tally: Tally, function: Function) -> Function:
     """Return forward differences, with the step that suits the simulator's accuracy."""
-    size = math.sqrt(tally.task.accuracy)
+    size, (_, high) = math.sqrt(tally.task.accuracy), tally.task.span
 
     def jacobian(u: Array) -> Array:
-        steps, here = np.where(u + size <= 1, size, -size), function(u)
+        steps, here = np.where(u + size <= high, size, -size), function(u)
         return np.transpose([function(u + step) - here for step in np.diag(steps)]) / steps
 
     return jacobian
 
 
-@restarted
-def dfols(tally: Tally, start: Array) -> None:
+def solve_dfols(
+    tally: Tally, residuals: Function, start: Array, last_radius: float, options: dict[str, Any]
+) -> Any:
+    """Return the result of one descent by DFO-LS."""
     from dfols import solve
 
-    solve(
-        scaled(tally, tally.task.residuals, start),
+    return solve(
+        residuals,
         start,
-        bounds=(np.zeros(len(start)), np.ones(len(start))),
-        rhobeg=0.05 if tally.start == "good" and start is tally.guess else 0.1,
-        rhoend=SMALLEST_RADIUS,
+        bounds=tally.task.span,
+        rhobeg=first_radius(tally, start, settings(tally).dfols_radius),
+        rhoend=last_radius,
         maxfun=2 * tally.budget,
+        user_params=options,
         do_logging=False,
     )
 
 
 @restarted
+def dfols(tally: Tally, start: Array) -> None:
+    residuals = scaled(tally, tally.task.residuals, start)
+    solve_dfols(tally, residuals, start, settings(tally).dfols_end, {})
+
+
+@restarted
 def least_squares(tally: Tally, start: Array) -> None:
     residuals = scaled(tally, tally.task.residuals, start)
-    jacobian = _jacobian(tally, residuals)
-    optimize.least_squares(residuals, start, jacobian, bounds=(0, 1), ftol=SMALLEST_GAIN)
+    jacobian = differences(tally, residuals)
+    optimize.least_squares(residuals, start, jacobian, bounds=tally.task.span, ftol=SMALLEST_GAIN)
 
 
 def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
     """Return how far each term of the error is below t, and the Jacobian, at z = (u, t)."""
-    excess = scaled(tally, tally.task.excess, start)
-    jacobian = _jacobian(tally, excess)
+    unit, size = scaled(tally, tally.task.excess, start), settings(tally).slsqp_size
+
+    def excess(u: Array) -> Array:
+        return size * unit(u)
+
+    jacobian = differences(tally, excess)
     return (
         lambda z: z[-1] - excess(z[:-1]),
         lambda z: np.insert(-jacobian(z[:-1]), len(start), 1.0, axis=1),
@@ -100,15 +143,16 @@ def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
 
 def lower_level(tally: Tally, start: Array, slack: Function, jacobian: Function) -> None:
     """Minimise the level t by SLSQP, given the functions of `epigraph`."""
-    last = np.eye(len(start) + 1)[-1]
+    last, chosen = np.eye(len(start) + 1)[-1], settings(tally)
+    level = math.copysign(chosen.slsqp_size, tally.task.error(tally.curve(start)))
     optimize.minimize(
         lambda z: z[-1],
-        np.append(start, 1.0),
+        np.append(start, level),
         jac=lambda z: last.copy(),
         method="SLSQP",
-        bounds=[(0, 1)] * len(start) + [(None, None)],
+        bounds=[*zip(*tally.task.span, strict=True), (None, None)],
         constraints={"type": "ineq", "fun": slack, "jac": jacobian},
-        options={"maxiter": tally.budget, "ftol": 1e-6},
+        options={"maxiter": tally.budget, "ftol": chosen.slsqp_gain},
     )
 
 
@@ -130,8 +174,7 @@ def manifold(tally: Tally, start: Array) -> None:
             h_pw_maximum if limits else h_pw_maximum_squared,
             scaled(tally, task.excess if limits else task.residuals, start),
             start,
-            np.zeros(task.d),
-            np.ones(task.d),
+            *task.span,
             2 * tally.budget,
             "linprog",
         )

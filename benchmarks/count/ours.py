@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 import mmfbo
+from benchmarks.count.loose import OneSided
 from benchmarks.count.tally import Tally
-from benchmarks.count.task import Spec, Task
+from benchmarks.count.task import UNGUIDED, Spec, Task
 
 
 def statement(task: Task) -> dict[str, Any]:
     """Return the arguments of `minimize` or `Optimizer` that state a problem."""
+    if isinstance(task, OneSided):
+        return {"bounds": task.bounds, "target": mmfbo.Limit(upper=task.upper)}
     if not isinstance(task, Spec):
         return {"bounds": task.bounds, "target": task.target, "grid": task.grid}
     lower, upper, tolerance = task.limits()
@@ -24,10 +27,12 @@ def statement(task: Task) -> dict[str, Any]:
     }
 
 
+def guess(tally: Tally) -> dict[str, Any]:
+    """Return the argument that gives the guess, if the start has one."""
+    return {} if tally.start in UNGUIDED else {"x0": tally.task.design(tally.guess)}
+
+
 def solve(tally: Tally, **options: Any) -> None:
     """Run `minimize`, with `options` if a study of the method needs any."""
-    if tally.start != "none":
-        options["x0"] = tally.task.design(tally.guess)
-    mmfbo.minimize(
-        tally.simulate, **statement(tally.task), budget=tally.budget, rng=tally.seed, **options
-    )
+    options |= statement(tally.task) | guess(tally)
+    mmfbo.minimize(tally.simulate, budget=tally.budget, rng=tally.seed, **options)

@@ -41,10 +41,11 @@ def draw(panels: dict[str, Runs], file: Path) -> None:
             costs = np.geomspace(1, most, 400)
             style = {"color": f"C{colours.index(method)}", "lw": 2.4 if "auto" in method else 1.2}
             (lines[method],) = ax.step(costs, shares(found, costs), where="post", **style)
-        ticks = [1, 2, 4, 8, 15, 30]
+        widest = max(30, *(g[0].budget // (g[0].d + 1) for f in runs.values() for g in f.values()))
+        ticks = [1, 2, 4, 8, 15, widest]
         ax.set_xticks(ticks, map(str, ticks))
         ax.minorticks_off()
-        ax.set(xlim=(1, 30), xlabel="evaluations / (d + 1)", ylabel="share of runs solved")
+        ax.set(xlim=(1, widest), xlabel="evaluations / (d + 1)", ylabel="share of runs solved")
         ax.spines[["top", "right"]].set_visible(False)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=6, frameon=False)
     figure.savefig(file, dpi=110)

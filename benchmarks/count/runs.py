@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.count import composite, local, ours
+from benchmarks.count import chained, composite, local, madsen, ours
 from benchmarks.count.sets import REAL_VALUED, get
 from benchmarks.count.tally import Finished, Tally
 from benchmarks.count.task import STARTS, Task, Unavailable
@@ -24,10 +24,17 @@ LOCAL = {
     "dfols": local.dfols,
     "least_squares": local.least_squares,
     "slsqp": local.slsqp,
+    "madsen": madsen.madsen,
+    "hybrid": chained.hybrid,
+    "dfols_slsqp": chained.dfols_slsqp,
     "manifold": local.manifold,
 }
 METHODS = {**OURS, **LOCAL, "botorch": composite.botorch}
-PACKAGES = {"dfols": "dfols", "manifold": "ibcdfo", "botorch": "botorch"}
+PACKAGES = {
+    **dict.fromkeys(("dfols", "hybrid", "dfols_slsqp"), "dfols"),
+    "manifold": "ibcdfo",
+    "botorch": "botorch",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Outcome:
     errors: list[float]  # The worst error of each evaluation, in order; infinite if it failed.
     threshold: float  # The largest error of a good answer.
     seconds: float  # The method's own processor time.
+    floor: float | None = None  # An error below this shows that the least one known is too high.
 
     @property
     def count(self) -> int:
@@ -65,7 +73,7 @@ def run(
 ) -> Outcome:
     """Run a method until its first good answer, and store nothing.
 
-    `start` is "none", "good" or "poor". `method` is a name in `METHODS` or a function of a
+    `start` is a name in `STARTS`. `method` is a name in `METHODS` or a function of a
     `Tally`, and gets `options`. `data` is the folder of measured targets. `budget` replaces the
     protocol's.
     """
@@ -81,7 +89,8 @@ def run(
     with contextlib.suppress(Finished):
         method(tally, **options)
     seconds = time.process_time() - began - tally.simulator_seconds
-    return Outcome(task.d, tally.budget, tally.solved, tally.errors, task.threshold, seconds)
+    threshold, floor = tally.task.threshold, tally.task.floor
+    return Outcome(task.d, tally.budget, tally.solved, tally.errors, threshold, seconds, floor)
 
 
 class Key(NamedTuple):
@@ -95,13 +104,11 @@ class Key(NamedTuple):
     def shared(self) -> Key:
         """Return the key under which the run is kept, which runs that cannot differ share.
 
-        A local peer starts at the same design with no guess as with a poor one, and sees only
-        transformed values in any case.
+        A local peer sees only transformed values, whichever the simulator gives.
         """
         if self.method not in LOCAL:
             return self
-        start = "none" if self.start == "poor" else self.start
-        return self._replace(problem=self.problem.removesuffix(REAL_VALUED), start=start)
+        return self._replace(problem=self.problem.removesuffix(REAL_VALUED))
 
     def file(self, out: Path) -> Path:
         problem, start, method, seed = self.shared()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +20,13 @@ BoTorch has a smaller budget, and `>` marks a median run that found no good answ
 Runs = dict[str, dict[str, list[Outcome]]]  # by method, then by problem
 
 
-def load(out: Path, problems: Sequence[str], start: str, ours: Sequence[str], seeds: int) -> Runs:
-    """Return the stored runs of our methods and of every peer, without those that have none."""
+def load(
+    out: Path, problems: Sequence[str], start: str, methods: Sequence[str], seeds: int
+) -> Runs:
+    """Return the stored runs of the methods, without those that have none."""
     runs = {
         method: {p: found for p in problems if (found := stored(out, p, start, method, seeds))}
-        for method in (*ours, *LOCAL, "botorch")
+        for method in methods
     }
     return {method: found for method, found in runs.items() if found}
 
@@ -40,6 +42,39 @@ def table(title: str, problems: Sequence[str], runs: Runs, ours: Sequence[str]) 
     problems = [p for p in problems if any(p in found for found in runs.values())]
     if not problems:
         return f"### {title}\n\nNo runs are stored."
+    columns = _columns(problems, runs, ours)
+    rows = markdown(list(columns), list(zip(*columns.values(), strict=True)))
+    return "\n\n".join([f"### {title}", rows, *_below_the_least(runs)])
+
+
+def pooled(title: str, groups: Sequence[Runs], ours: Sequence[str]) -> str:
+    """Return the geometric means over all the problems of several sets."""
+    runs: Runs = {}
+    for group in groups:
+        for method, found in group.items():
+            runs.setdefault(method, {}).update(found)
+    problems = list(dict.fromkeys(problem for found in runs.values() for problem in found))
+    columns = _columns(problems, runs, ours)
+    columns["problem"][-2] += f" of {len(problems)}"
+    means = {name: cells[-2:] for name, cells in columns.items() if cells[-2]}
+    return f"### {title}\n\n{markdown(list(means), list(zip(*means.values(), strict=True)))}"
+
+
+def _below_the_least(runs: Runs) -> Iterator[str]:
+    """Yield a warning wherever a run shows that good answers are judged too kindly."""
+    for method, found in runs.items():
+        for problem, outcomes in found.items():
+            below = [
+                min(o.errors) for o in outcomes if o.floor is not None and min(o.errors) < o.floor
+            ]
+            if below:
+                yield (
+                    f"On {problem}, {method} reached {min(below):.8g}, which is below the least "
+                    "error known. Store the new least error, and make that problem's runs again."
+                )
+
+
+def _columns(problems: Sequence[str], runs: Runs, ours: Sequence[str]) -> dict[str, list[str]]:
     columns = {"problem": [*problems, "geometric mean", "seeds"]}
     for method, found in runs.items():
         cells = [_cell(found[p], method) if p in found else "" for p in problems]
@@ -52,7 +87,7 @@ def table(title: str, problems: Sequence[str], runs: Runs, ours: Sequence[str]) 
         if "botorch" in runs:
             cells = [_to_botorch(runs[method].get(p), runs["botorch"].get(p)) for p in problems]
             columns[f"{method} / botorch"] = [*cells, "", ""]
-    return f"### {title}\n\n{markdown(list(columns), list(zip(*columns.values(), strict=True)))}"
+    return columns
 
 
 def _ratios(problems: Sequence[str], runs: Runs, method: str) -> list[str]:

@@ -22,8 +22,9 @@ class Tally:
     """
 
     def __init__(self, task: Task, start: str, seed: int, budget: int) -> None:
-        self.task, self.start, self.seed, self.budget = task, start, seed, budget
-        self.guess = task.guess(start, seed)
+        self.start, self.seed, self.budget = start, seed, budget
+        self.task = task.posed(start, seed)
+        self.guess = self.task.guess(start, seed)
         self.errors: list[float] = []
         self.simulator_seconds = 0.0
         self._known: dict[bytes, Array] = {}
@@ -44,8 +45,8 @@ class Tally:
         return y
 
     def curve(self, u: Array) -> Array:
-        """Return the curve at a point of the unit cube, for a peer. A repeated design is free."""
-        u = np.clip(u, 0.0, 1.0)
+        """Return the curve at a point in the peers' coordinates. A repeated design is free."""
+        u = np.clip(u, *self.task.span)
         if u.tobytes() not in self._known:
             self._known[u.tobytes()] = self.simulate(self.task.design(u))
         return self._known[u.tobytes()]

@@ -15,7 +15,16 @@ NEAR_BEST = 1.05  # A good answer is within this factor of the least worst error
 NEAR_ZERO = 1e-3  # or, where that is 0, within this share of the target's range.
 MANY_PARAMETERS = 25  # From here on, the budget is the smaller one.
 GUESS_SPREAD = 0.1  # The side of the box about the best design that holds a good guess.
-STARTS = {"none": "no guess", "good": "a good guess", "poor": "a poor guess"}
+LARGEST_CUT = 0.5  # A shifted box has lost up to this share of each range.
+GIVEN = "given"  # The start of the problems that have a guess of their own, and of no others.
+STARTS = {
+    "none": "no guess",
+    "shifted": "no guess, in shifted boxes",
+    "good": "a good guess",
+    "poor": "a poor guess",
+    GIVEN: "each problem's own guess",
+}
+UNGUIDED = ("none", "shifted")  # With these starts, every method begins in the middle of the box.
 
 # The judge has its own transforms, so that a fault in the package's cannot pass for a success.
 # They use operators and `xp` alone, to serve NumPy and PyTorch.
@@ -54,6 +63,16 @@ class Task:
         """The largest error of a good answer."""
         raise NotImplementedError
 
+    @property
+    def floor(self) -> float | None:
+        """The error below which a run shows that the least error known is too high, if any."""
+        return None
+
+    @property
+    def span(self) -> tuple[Array, Array]:
+        """The bounds of the peers' coordinates, which are those of the unit cube."""
+        return np.zeros(self.d), np.ones(self.d)
+
     def excess(self, y: Any, xp: Any = np) -> Any:
         """Return smooth terms, along the last axis, of which the largest is the curve's error."""
         raise NotImplementedError
@@ -67,19 +86,42 @@ class Task:
         return float(self.excess(y).max()) if np.isfinite(y).all() else np.inf
 
     def design(self, u: Array) -> Array:
-        """Return the design at a point of the unit cube."""
+        """Return the design at a point in the peers' coordinates."""
         low, high = np.asarray(self.bounds, dtype=float).T
         return np.clip(low + u * (high - low), low, high)
 
+    def posed(self, start: str, seed: int) -> Task:
+        """Return the problem that every method faces with this start and seed."""
+        if start == GIVEN:
+            raise Unavailable("it has no guess of its own")
+        if start != "shifted":
+            return self
+        rng, best = np.random.default_rng([seed, 5]), self._best_in_cube()
+        from_below = rng.random(self.d) < 0.5
+        # A share of the room, since a cut that stopped at the best design would put it on a bound.
+        room = np.where(from_below, best, 1 - best).clip(0, LARGEST_CUT)
+        cut = rng.random(self.d) * room
+        corners = np.where(from_below, cut, 0), np.where(from_below, 1, 1 - cut)
+        return replace(self, bounds=self.design(np.array(corners)).T)
+
     def guess(self, start: str, seed: int) -> Array:
-        """Return the first design of a peer, in the unit cube."""
+        """Return the first design of a posed problem, in the peers' coordinates."""
+        if start in UNGUIDED:
+            return np.full(self.d, 0.5)
         r = np.random.default_rng([seed, 3]).random(self.d)
-        if start != "good":
+        if start == "poor":
             return r
+        return np.clip(self._best_in_cube() + GUESS_SPREAD * (r - 0.5), 0, 1)
+
+    def restart(self, rng: np.random.Generator) -> Array:
+        """Return the design from which a peer starts again, in its coordinates."""
+        return rng.random(self.d)
+
+    def _best_in_cube(self) -> Array:
         if self.best is None:
-            raise Unavailable("no best design is known to put a good guess near")
+            raise Unavailable("this start needs the best design, and none is known")
         low, high = np.asarray(self.bounds, dtype=float).T
-        return np.clip((self.best - low) / (high - low) + GUESS_SPREAD * (r - 0.5), 0, 1)
+        return (self.best - low) / (high - low)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +141,15 @@ class Match(Task):
 
     def residuals(self, y: Array) -> Array:
         return y - self.target
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RandomTarget(Match):
+    """A simulator whose target is the curve of a random design, and another for each seed."""
+
+    def posed(self, start: str, seed: int) -> Task:
+        at = self.design(np.random.default_rng([seed, 4]).random(self.d))
+        return simulated(self.simulate, self.bounds, self.grid, at).posed(start, seed)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

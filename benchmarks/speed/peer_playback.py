@@ -29,7 +29,6 @@ def record_descents(
     """Run a peer, with restarts, until the tally ends it."""
     task, descents = count.get(problem), []
     tally = Tally(task, "none", seed, budget or task.budget)
-    tally.guess = np.full(task.d, 0.5)
 
     def taped(function: Function, tape: list[Array], *point: Array) -> Array:
         tape.append(function(*point))

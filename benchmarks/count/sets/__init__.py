@@ -1,24 +1,28 @@
 """The sets of problems. They stay fixed, so that counts compare between releases.
 
-`answers.json` has the least worst error known and its design, where the builder does not.
+`answers.json` has the least worst error known and its design, where the builder does not, and
+`more_wild.json` has those of its set.
 """
 
 from __future__ import annotations
 
 import json
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.count.sets import further, made, real, specs
-from benchmarks.count.task import Match, Task, Unavailable
+from benchmarks.count.sets import further, made, more_wild, one_sided, real, specs
+from benchmarks.count.task import GIVEN, UNGUIDED, Match, Task, Unavailable
 from mmfbo import problems
 
 REAL_VALUED = "-real"  # Ends the name of a specification whose simulator applies the transform.
 PAPER = ("msd", "sir", "lv", "heat", "vpi", "coat", "split", "rat")
+QUICK = ("dfols", "least_squares", "slsqp", "madsen", "hybrid", "dfols_slsqp")
+SLOW = ("manifold", "botorch")  # These peers get fewer seeds.
+POOLED = ("paper", "moving", "specs")  # The report gives a mean over all the problems of these.
 
 
 class Set(NamedTuple):
@@ -27,11 +31,20 @@ class Set(NamedTuple):
     problems: tuple[str, ...]
     starts: tuple[str, ...] = ("none",)
     seeds: int = 20
-    slow_peers: bool = False
-    held_out: bool = False
+    peers: tuple[str, ...] = QUICK
 
 
-_BUILDERS = {**made.MOVING, **made.MANY, **specs.SPECS, **further.MATCHES, **further.SPECS}
+_BUILDERS = {
+    **made.MOVING,
+    **made.MANY,
+    **specs.SPECS,
+    **further.MATCHES,
+    **further.SPECS,
+    **one_sided.PROBLEMS,
+    **{name: partial(more_wild.build, name) for name in more_wild.ANSWERS},
+}
+_SIMULATED = real.PROBLEMS | real.RANDOM_TARGETS  # These builders take the measured targets.
+_ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text()) | more_wild.ANSWERS
 
 
 def _real_valued(names: dict[str, object]) -> tuple[str, ...]:
@@ -39,15 +52,20 @@ def _real_valued(names: dict[str, object]) -> tuple[str, ...]:
 
 
 SETS = {
-    "paper": Set(PAPER, ("none", "good", "poor"), slow_peers=True),
+    "paper": Set(PAPER, (*UNGUIDED, "good", "poor"), peers=QUICK + SLOW),
     "real": Set(tuple(real.PROBLEMS), ("none", "good"), seeds=9),
-    "moving": Set(tuple(made.MOVING)),
+    "moving": Set(tuple(made.MOVING), UNGUIDED),
     "many": Set(tuple(made.MANY), seeds=9),
-    "specs": Set(tuple(specs.SPECS), slow_peers=True),
+    "specs": Set(tuple(specs.SPECS), UNGUIDED, peers=QUICK + SLOW),
     "specs-real": Set(_real_valued(specs.SPECS)),
-    "heldout": Set(tuple(further.MATCHES), ("none", "good"), held_out=True),
-    "heldout-specs": Set(tuple(further.SPECS), slow_peers=True, held_out=True),
-    "heldout-specs-real": Set(_real_valued(further.SPECS), held_out=True),
+    "further": Set(tuple(further.MATCHES), ("none", "good")),
+    "further-specs": Set(tuple(further.SPECS), peers=QUICK + SLOW),
+    "further-specs-real": Set(_real_valued(further.SPECS)),
+    "nanoshell": Set(("nanoshell", *real.RANDOM_TARGETS)),
+    "more-wild": Set(
+        tuple(more_wild.ANSWERS), (GIVEN,), 3, ("dfols", "slsqp", "hybrid", "dfols_slsqp")
+    ),
+    "one-sided": Set(tuple(one_sided.PROBLEMS), (GIVEN,), peers=("slsqp", "madsen", "manifold")),
 }
 
 
@@ -61,15 +79,15 @@ def get(name: str, data: str | Path | None = None) -> Task:
     if name in PAPER:
         p = problems.get(name)
         task = Match(simulate=p.simulate, bounds=p.bounds, grid=p.grid, target=p.target)
-    elif name in real.PROBLEMS:
+    elif name in _SIMULATED:
         try:
-            task = real.PROBLEMS[name](real.Data(data))
+            task = _SIMULATED[name](real.Data(data))
         except ModuleNotFoundError as error:
             raise Unavailable(f"{error.name} is not installed; run `make simulators`") from error
     else:
         task = _BUILDERS[name]()
-    answer = json.loads(Path(__file__).with_name("answers.json").read_text()).get(name)
+    answer = _ANSWERS.get(name)
     if answer is None:
         return task
     task = replace(task, best=np.array(answer["x"]))
-    return replace(task, least=answer["error"]) if isinstance(task, Match) else task
+    return replace(task, least=answer["error"]) if hasattr(task, "least") else task

@@ -1,8 +1,7 @@
-"""Held-out problems, of the kinds in the other sets but from other fields.
+"""Further problems, of the kinds in the other sets but from other fields.
 
-They were fixed before the default method was run on them. Use them only to accept or reject a
-finished change: they are worth having only while nothing is tuned on them. A record that stands
-in for a measurement is made by a richer model than the one fitted, with seeded noise.
+A record that stands in for a measurement is made by a richer model than the one fitted, with
+seeded noise.
 """
 
 import numpy as np

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count.task import Match, Unavailable, simulated
+from benchmarks.count.task import Match, RandomTarget, Unavailable, simulated
 
 
 class Data:
@@ -196,6 +196,11 @@ def nanoshell(data):
     return simulated(simulate, [(30, 70)] * 8, nm, [62.6, 66.2, 35.1, 66.5, 55.3, 33.9, 41.1, 51.9])
 
 
+def nanoshell_random(data):
+    """The same shells, with the spectrum of a random design as each seed's target."""
+    return RandomTarget(**vars(nanoshell(data)))
+
+
 def _stat5(s, c=0.107):
     """Return the three percentages that Boehm et al. observe, from the species `s`."""
     a, b = s["pApB"] + 2 * c * s["pApA"], s["pApB"] + 2 * (1 - c) * s["pBpB"]
@@ -281,3 +286,4 @@ PROBLEMS = {
     build.__name__: build
     for build in (battery, pulse, eis, logperiodic, nanoshell, boehm, peq, thurber)
 }
+RANDOM_TARGETS = {"nanoshell-random": nanoshell_random}
