@@ -8,22 +8,25 @@ from benchmarks.count import local, madsen
 from benchmarks.count.tally import Tally
 from mmfbo._base.arrays import Array
 
+# DFO-LS has slowed once a step leaves the sum of squares falling by under about 5% a step, over the
+# last two, or once its radius is LAST_RADIUS.
+SLOW = {"slow.history_for_slow": 2, "slow.thresh_for_slow": 0.05, "slow.max_slow_iters": 1}
+LAST_RADIUS = 1e-3
+POLISH_RADIUS = 0.02  # Madsen's method goes on with this.
+
 
 def _until_slow(tally: Tally, start: Array) -> tuple[Array, Array]:
     """Run DFO-LS. Return its design with the least worst error, and those of its last model."""
     residuals, designs = local.scaled(tally, tally.task.residuals, start), []
-    chosen = local.settings(tally)
 
     def recorded(u: Array) -> Array:
         designs.append(np.array(u))
         return residuals(u)
 
-    slow = {
-        "slow.history_for_slow": chosen.history,
-        "slow.thresh_for_slow": chosen.slow_gain,
-        "slow.max_slow_iters": chosen.slow_steps,
-    }
-    result = local.solve_dfols(tally, recorded, start, chosen.handover_radius, slow)
+    first = local.first_radius(tally, start, "chained")
+    result = local.solve_dfols(
+        tally, recorded, start, rhobeg=first, rhoend=LAST_RADIUS, user_params=SLOW
+    )
     best = min(designs, key=lambda u: tally.task.error(tally.curve(u)))
     numbers = [] if result.jacmin_eval_nums is None else result.jacmin_eval_nums
     return best, np.array([designs[number - 1] for number in numbers])
@@ -39,7 +42,7 @@ def hybrid(tally: Tally, start: Array) -> None:
         # are interpolated through its designs. For a target, that gives its Jacobian.
         terms = np.array([excess(u) for u in points])
         slopes = np.linalg.lstsq(points[1:] - points[0], terms[1:] - terms[0])[0].T
-    madsen.descend(tally, excess, best, local.settings(tally).polish_radius, slopes)
+    madsen.descend(tally, excess, best, POLISH_RADIUS, patience=2, slopes=slopes)
 
 
 @local.restarted

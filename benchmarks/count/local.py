@@ -21,36 +21,36 @@ from mmfbo._base.arrays import Array
 # here instead leaves them more restarts.
 SMALLEST_RADIUS = 1e-5
 SMALLEST_GAIN = 1e-4
+GOOD_GUESS_RADIUS = 0.05
 FAILURE = 2.0  # A failed run is shown as this multiple of the start's misfit, so the step shrinks.
 
 Function = Callable[[Array], Array]
 
 
 class Settings(NamedTuple):
-    madsen_radius: float = 0.1
-    dfols_radius: float = 0.1
-    dfols_end: float = SMALLEST_RADIUS
-    least_gain: float = 1e-4
-    slsqp_gain: float = 1e-6
-    slsqp_size: float = 1.0
-    history: int = 2
-    slow_gain: float = 0.05
-    slow_steps: int = 1
-    handover_radius: float = 1e-3
-    polish_radius: float = 0.05
+    """What the peers set by the kind of problem. docs/protocol.md lists the other values tried."""
+
+    # The first radius of DFO-LS alone, of DFO-LS before a minimax method, and of Madsen's method.
+    first_radius: dict[str, float]
+    last_radius: float  # of DFO-LS alone
+    madsen_gain: float  # It stops when a step promises under this share of the error.
+    slsqp_gain: float  # It stops when a step gains less than this.
+    slsqp_size: float  # The size of the starting error, as SLSQP alone sees it.
 
 
-IN_A_BOX = Settings()
-LOOSE = Settings(least_gain=1e-8, slsqp_gain=1e-9, dfols_end=1e-8)
+IN_A_BOX = Settings({"dfols": 0.1, "chained": 0.2, "madsen": 0.2}, SMALLEST_RADIUS, 1e-4, 1e-6, 1.0)
+# Here a good answer needs five digits of the gain, so the tolerances are tighter.
+LOOSE = Settings({"dfols": 1.0, "chained": 1.0, "madsen": 0.5}, 1e-8, 1e-8, 1e-9, 3.0)
 
 
 def settings(tally: Tally) -> Settings:
     return LOOSE if isinstance(tally.task, Loose) else IN_A_BOX
 
 
-def first_radius(tally: Tally, start: Array, radius: float) -> float:
-    """Return a trust region's first radius, which is half the usual one at a good guess."""
-    return radius / 2 if tally.start == "good" and start is tally.guess else radius
+def first_radius(tally: Tally, start: Array, method: str) -> float:
+    """Return the radius of a method's first trust region."""
+    trusted = tally.start == "good" and start is tally.guess
+    return GOOD_GUESS_RADIUS if trusted else settings(tally).first_radius[method]
 
 
 def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None]:
@@ -69,13 +69,13 @@ def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None
     return method
 
 
-def scaled(tally: Tally, view: Function, start: Array) -> Function:
-    """Return a view of the curve as a function of the design, of size 1 at the start.
+def scaled(tally: Tally, view: Function, start: Array, size: float = 1.0) -> Function:
+    """Return a view of the curve as a function of the design, with the error `size` at the start.
 
-    The solvers' tolerances and SLSQP's first Hessian are absolute, and suit that size.
+    The solvers' tolerances and SLSQP's first Hessian are absolute, and suit a size near 1.
     """
     error = tally.task.error(tally.curve(start))
-    unit = abs(error) or 1.0
+    unit = (abs(error) or 1.0) / size
     failed = view(tally.curve(start)) * (FAILURE if error > 0 else 1 / FAILURE)
 
     def function(u: Array) -> Array:
@@ -96,28 +96,19 @@ def differences(tally: Tally, function: Function) -> Function:
     return jacobian
 
 
-def solve_dfols(
-    tally: Tally, residuals: Function, start: Array, last_radius: float, options: dict[str, Any]
-) -> Any:
+def solve_dfols(tally: Tally, residuals: Function, start: Array, **options: Any) -> Any:
     """Return the result of one descent by DFO-LS."""
     from dfols import solve
 
-    return solve(
-        residuals,
-        start,
-        bounds=tally.task.span,
-        rhobeg=first_radius(tally, start, settings(tally).dfols_radius),
-        rhoend=last_radius,
-        maxfun=2 * tally.budget,
-        user_params=options,
-        do_logging=False,
-    )
+    most = 2 * tally.budget
+    return solve(residuals, start, bounds=tally.task.span, maxfun=most, do_logging=False, **options)
 
 
 @restarted
 def dfols(tally: Tally, start: Array) -> None:
     residuals = scaled(tally, tally.task.residuals, start)
-    solve_dfols(tally, residuals, start, settings(tally).dfols_end, {})
+    first, last = first_radius(tally, start, "dfols"), settings(tally).last_radius
+    solve_dfols(tally, residuals, start, rhobeg=first, rhoend=last)
 
 
 @restarted
@@ -127,13 +118,9 @@ def least_squares(tally: Tally, start: Array) -> None:
     optimize.least_squares(residuals, start, jacobian, bounds=tally.task.span, ftol=SMALLEST_GAIN)
 
 
-def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
+def epigraph(tally: Tally, start: Array, size: float = 1.0) -> tuple[Function, Function]:
     """Return how far each term of the error is below t, and the Jacobian, at z = (u, t)."""
-    unit, size = scaled(tally, tally.task.excess, start), settings(tally).slsqp_size
-
-    def excess(u: Array) -> Array:
-        return size * unit(u)
-
+    excess = scaled(tally, tally.task.excess, start, size)
     jacobian = differences(tally, excess)
     return (
         lambda z: z[-1] - excess(z[:-1]),
@@ -141,10 +128,12 @@ def epigraph(tally: Tally, start: Array) -> tuple[Function, Function]:
     )
 
 
-def lower_level(tally: Tally, start: Array, slack: Function, jacobian: Function) -> None:
-    """Minimise the level t by SLSQP, given the functions of `epigraph`."""
-    last, chosen = np.eye(len(start) + 1)[-1], settings(tally)
-    level = math.copysign(chosen.slsqp_size, tally.task.error(tally.curve(start)))
+def lower_level(
+    tally: Tally, start: Array, slack: Function, jacobian: Function, size: float = 1.0
+) -> None:
+    """Minimise the level t by SLSQP, given the functions of `epigraph` for that size."""
+    last = np.eye(len(start) + 1)[-1]
+    level = size * np.sign(tally.task.error(tally.curve(start)))
     optimize.minimize(
         lambda z: z[-1],
         np.append(start, level),
@@ -152,14 +141,15 @@ def lower_level(tally: Tally, start: Array, slack: Function, jacobian: Function)
         method="SLSQP",
         bounds=[*zip(*tally.task.span, strict=True), (None, None)],
         constraints={"type": "ineq", "fun": slack, "jac": jacobian},
-        options={"maxiter": tally.budget, "ftol": chosen.slsqp_gain},
+        options={"maxiter": tally.budget, "ftol": settings(tally).slsqp_gain},
     )
 
 
 @restarted
 def slsqp(tally: Tally, start: Array) -> None:
     """Minimise a level t over z = (u, t), with every term of the error at most t."""
-    lower_level(tally, start, *epigraph(tally, start))
+    size = settings(tally).slsqp_size
+    lower_level(tally, start, *epigraph(tally, start, size), size)
 
 
 @restarted

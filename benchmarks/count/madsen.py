@@ -15,12 +15,11 @@ from benchmarks.count.local import Function
 from benchmarks.count.tally import Tally
 from mmfbo._base.arrays import Array
 
-FAILED_STEPS = 2  # After this many in a row, the Jacobian is taken afresh by differences.
-POOR, GOOD = 0.25, 0.75  # Below and above these shares of the predicted gain, the radius changes
-SHRINK, GROW = 0.5, 2.0  # to these multiples of the step.
-WILD = 10.0  # A step that misses by this many predicted gains says nothing of the slopes.
-STALE = 0.5
-FAIL = 0.0
+# A step is judged by the share of its predicted gain that it makes.
+WILD = -10.0  # Below this, it has left the linear region, and says nothing of the slopes.
+FAILED = 0.1
+POOR = 0.25  # Below this, the radius shrinks,
+GOOD = 0.75  # and above this, it grows.
 SMALLEST_STEP = 1e-9
 
 
@@ -45,11 +44,20 @@ def linear_step(terms: Array, slopes: Array, low: Array, high: Array) -> Array:
 
 
 def descend(
-    tally: Tally, excess: Function, u: Array, radius: float, slopes: Array | None = None
+    tally: Tally,
+    excess: Function,
+    u: Array,
+    radius: float,
+    *,
+    patience: int,
+    slopes: Array | None = None,
 ) -> None:
-    """Lower the largest term of `excess` from u. `slopes` is its Jacobian, if one is at hand."""
+    """Lower the largest term of `excess` from u. `slopes` is its Jacobian, if one is at hand.
+
+    After `patience` failed steps in a row, the Jacobian is taken afresh by differences.
+    """
     differences, (low, high) = local.differences(tally, excess), tally.task.span
-    enough = local.settings(tally).least_gain
+    enough = local.settings(tally).madsen_gain
     terms, failures = excess(u), 0
     # Whether the differences have been taken at u. Taking them again is free.
     measured = slopes is None
@@ -64,22 +72,21 @@ def descend(
             continue
         tried = excess(u + step)
         share = (terms.max() - tried.max()) / predicted
-        if share > -WILD and np.isfinite(tally.curve(u + step)).all():
+        if share > WILD and np.isfinite(tally.curve(u + step)).all():
             slopes = slopes + np.outer(tried - terms - slopes @ step, step) / (step @ step)
         if share < POOR:
-            radius = (SHRINK if measured else STALE) * abs(step).max()
+            # With slopes that are only updated, the fault may be theirs and not the radius's.
+            radius = (0.5 if measured else 1) * abs(step).max()
         elif share > GOOD:
-            radius = max(radius, GROW * abs(step).max())
-        failures = failures + 1 if share <= FAIL else 0
+            radius = max(radius, 2 * abs(step).max())
+        failures = failures + 1 if share <= FAILED else 0
         if share > 0:
             u, terms, measured = u + step, tried, False
-        if failures == FAILED_STEPS:
+        if failures == patience:
             slopes, measured, failures = differences(u), True, 0
 
 
 @local.restarted
 def madsen(tally: Tally, start: Array) -> None:
     excess = local.scaled(tally, tally.task.excess, start)
-    descend(
-        tally, excess, start, local.first_radius(tally, start, local.settings(tally).madsen_radius)
-    )
+    descend(tally, excess, start, local.first_radius(tally, start, "madsen"), patience=1)
