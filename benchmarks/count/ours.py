@@ -14,14 +14,16 @@ from benchmarks.count.task import UNGUIDED, Spec, Task
 
 def statement(task: Task) -> dict[str, Any]:
     """Return the arguments of `minimize` or `Optimizer` that state a problem."""
-    if isinstance(task, OneSided):
-        return {"bounds": task.bounds, "target": mmfbo.Limit(upper=task.upper)}
     if not isinstance(task, Spec):
         return {"bounds": task.bounds, "target": task.target, "grid": task.grid}
-    lower, upper, tolerance = task.limits()
+    if isinstance(task, OneSided):
+        limit = mmfbo.Limit(upper=task.upper)
+    else:
+        lower, upper, tolerance = task.limits()
+        limit = mmfbo.Limit(lower, upper, tolerance=tolerance)
     return {
         "bounds": task.bounds,
-        "target": mmfbo.Limit(lower, upper, tolerance=tolerance),
+        "target": limit,
         "grid": np.arange(task.size) if task.grid is None else task.grid,
         "transform": task.transform,
     }
