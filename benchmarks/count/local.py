@@ -22,6 +22,7 @@ from mmfbo._base.arrays import Array
 SMALLEST_RADIUS = 1e-5
 SMALLEST_GAIN = 1e-4
 GOOD_GUESS_RADIUS = 0.05
+HUGE = 1e50
 FAILURE = 2.0  # A failed run is shown as this multiple of the start's misfit, so the step shrinks.
 
 Function = Callable[[Array], Array]
@@ -53,6 +54,11 @@ def first_radius(tally: Tally, start: Array, method: str) -> float:
     return GOOD_GUESS_RADIUS if trusted else settings(tally).first_radius[method]
 
 
+def worked(y: Array) -> bool:
+    """Return whether a curve is finite, and small enough for a solver to square."""
+    return bool(np.all(abs(y) < HUGE))
+
+
 def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None]:
     """Make a method of one descent, which the tally alone stops."""
 
@@ -60,7 +66,7 @@ def restarted(descend: Callable[[Tally, Array], None]) -> Callable[[Tally], None
         rng, u = np.random.default_rng([tally.seed, 1]), tally.guess
         np.random.seed(tally.seed)  # noqa: NPY002  (DFO-LS draws from the global generator)
         while True:
-            if np.isfinite(tally.curve(u)).all():
+            if worked(tally.curve(u)):
                 with warnings.catch_warnings(), contextlib.suppress(np.linalg.LinAlgError):
                     warnings.simplefilter("ignore")
                     descend(tally, u)
@@ -80,7 +86,7 @@ def scaled(tally: Tally, view: Function, start: Array, size: float = 1.0) -> Fun
 
     def function(u: Array) -> Array:
         y = tally.curve(np.ravel(u))
-        return (view(y) if np.isfinite(y).all() else failed) / unit
+        return (view(y) if worked(y) else failed) / unit
 
     return function
 

@@ -72,7 +72,7 @@ def descend(
             continue
         tried = excess(u + step)
         share = (terms.max() - tried.max()) / predicted
-        if share > WILD and np.isfinite(tally.curve(u + step)).all():
+        if share > WILD and local.worked(tally.curve(u + step)):
             slopes = slopes + np.outer(tried - terms - slopes @ step, step) / (step @ step)
         if share < POOR:
             # With slopes that are only updated, the fault may be theirs and not the radius's.
