@@ -9,7 +9,8 @@ import pytest
 from benchmarks import sweep
 from benchmarks.count import Outcome, get, profile, run, runs, tables
 from benchmarks.count.__main__ import main
-from benchmarks.count.task import Match, Spec, Unavailable, simulated
+from benchmarks.count.sets import QUICK
+from benchmarks.count.task import Match, RandomTarget, Spec, Unavailable, simulated
 from mmfbo.experiments._folder import _write
 
 T = np.linspace(0, 1, 11)
@@ -86,8 +87,10 @@ def test_limits_are_judged_after_the_transform_in_tolerances():
     np.testing.assert_allclose(spec.residuals(y), [0.05, 0.6])
 
 
-@pytest.mark.parametrize("method", ["auto", "slsqp"])
-def test_a_guess_is_the_protocols_and_is_evaluated_first(method):
+@pytest.mark.parametrize("method", ["auto", *runs.LOCAL])
+def test_every_method_evaluates_the_protocols_start_first(method):
+    needs(method)
+
     def first(start):
         seen = []
         run(replace(LINE, simulate=lambda x: seen.append(x) or line(x)), start, 7, method, budget=1)
@@ -96,7 +99,26 @@ def test_a_guess_is_the_protocols_and_is_evaluated_first(method):
     r = np.random.default_rng([7, 3]).random(2)
     np.testing.assert_allclose(first("poor"), r)
     np.testing.assert_allclose(first("good"), 0.25 + 0.1 * (r - 0.5))
-    assert np.allclose(first("none"), r) == (method != "auto")
+    np.testing.assert_allclose(first("none"), 0.5)
+    middle = LINE.posed("shifted", 7).bounds.mean(axis=1) / [2, 4]
+    np.testing.assert_allclose(first("shifted"), middle)
+    assert abs(middle - 0.5).min() > 1e-3
+
+
+def test_a_shifted_box_loses_up_to_half_of_one_side_and_keeps_the_best_design():
+    boxes = np.array([LINE.posed("shifted", seed).bounds for seed in range(200)]) / [[2], [4]]
+    low, high = boxes[..., 0], boxes[..., 1]
+    assert ((low == 0) != (high == 1)).all()
+    assert 0.24 < low.max() < 0.25 and 0.5 < high.min() < 0.51
+    assert 0.4 < np.mean(low == 0) < 0.6
+
+
+def test_a_random_target_is_reachable_and_another_for_each_seed():
+    task = RandomTarget(**vars(LINE))
+    first, again, other = (task.posed("none", seed) for seed in (0, 0, 1))
+    assert first.error(line(first.best)) == 0 < other.error(line(first.best))
+    np.testing.assert_array_equal(first.target, again.target)
+    assert run(task, "none", 1, scripted(LINE.best, first.best, other.best)).count == 3
 
 
 @pytest.mark.parametrize("task", [LINE, BAND, SPIRAL, SPIRAL.real_valued()])
@@ -121,14 +143,15 @@ def test_botorch_models_the_raw_response_and_judges_it_after_the_transform(monke
     outcome = run(SPIRAL, method="botorch")
     assert len(outcome.errors) == 8 * 3
     U, curves, judged = calls[0]
-    assert np.sort(np.floor(4 * U), axis=0).tolist() == [[0, 0], [1, 1], [2, 2], [3, 3]]
+    assert U[0].tolist() == [0.5, 0.5]
+    assert np.sort(np.floor(3 * U[1:]), axis=0).tolist() == [[0, 0], [1, 1], [2, 2]]
     raw = np.array([SPIRAL.simulate(x) for x in SPIRAL.design(U)])
     np.testing.assert_array_equal(curves, np.c_[raw.real, raw.imag])
     deviations = 1 + np.array(outcome.errors[:4])
     np.testing.assert_allclose(judged, deviations / deviations.min())
 
 
-@pytest.mark.parametrize("method", ["dfols", "least_squares", "slsqp"])
+@pytest.mark.parametrize("method", QUICK)
 def test_a_local_peer_restarts_after_a_failure_and_a_poor_basin(method):
     def simulate(x):
         bottom = min((x[0] - 0.1) ** 2, 0.01 + (x[0] - 0.6) ** 2)
@@ -136,8 +159,8 @@ def test_a_local_peer_restarts_after_a_failure_and_a_poor_basin(method):
 
     needs(method)
     task = Match(simulate=simulate, bounds=[(0, 1)], target=np.array([0.0, 1.0]))
-    assert task.guess("none", 0) > 0.85 and 0.4 < task.guess("none", 4) < 0.85
-    assert all(run(task, "none", seed, method, budget=200).solved for seed in (0, 4))
+    assert task.guess("poor", 0) > 0.85 and 0.4 < task.guess("poor", 4) < 0.85
+    assert all(run(task, "poor", seed, method, budget=200).solved for seed in (0, 4))
 
 
 def outcome(count, budget=50):
@@ -174,14 +197,39 @@ def test_a_table_compares_with_the_best_peer_on_each_problem(tmp_path, capsys):
     assert table["seeds"][:4] == ["3", "2 to 3", "3", "1"]
 
 
+def test_the_pooled_mean_weighs_problems_alike_and_not_sets(tmp_path, capsys):
+    for problem, own in {"msd": [10], "sir": [10], "peak": [10], "pid": [None]}.items():
+        store(tmp_path, problem, "auto", own, budget=80)
+        store(tmp_path, problem, "hybrid", [10])
+    main(["--out", str(tmp_path), "--stored"])
+    _, pooled = capsys.readouterr().out.split("### paper, moving, specs together")
+    assert rows(pooled)["geometric mean of 4"] == ["20.0 (75%)", "10.0 (100%)", "2.00 (75% / 100%)"]
+
+
+def test_a_set_is_compared_with_its_own_peers_from_its_own_start(tmp_path, capsys):
+    words = "--problems mast --starts none given --methods slsqp least_squares --seeds 1"
+    main(["--out", str(tmp_path), *words.split()])
+    made = [file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*.json")]
+    assert made == ["mast/given/slsqp/0.json"]
+    assert capsys.readouterr().out.count("###") == 1
+
+
+@pytest.mark.parametrize(("floor", "warned"), [(None, False), (0.9, False), (1.1, True)])
+def test_the_report_tells_of_a_run_below_the_least_error(floor, warned):
+    stored = {"slsqp": {"mast": [outcome(5), replace(outcome(5), floor=floor)]}}
+    text = tables.table("one-sided", ["mast"], stored, [])
+    assert ("On mast, slsqp reached 1, which is below" in text) == warned
+
+
 def test_runs_that_cannot_differ_are_shared_and_no_others(tmp_path):
     for method in ("auto", "slsqp", "botorch"):
         store(tmp_path, "edge", method, [10])
-    assert list(tables.load(tmp_path, ["edge-real"], "none", ["auto"], 1)) == ["slsqp"]
-    assert list(tables.load(tmp_path, ["edge"], "poor", ["auto"], 1)) == ["slsqp"]
-    assert not tables.load(tmp_path, ["edge"], "good", ["auto"], 1)
+    methods = ["auto", "slsqp", "botorch"]
+    assert list(tables.load(tmp_path, ["edge-real"], "none", methods, 1)) == ["slsqp"]
+    for start in ("shifted", "poor", "good"):
+        assert not tables.load(tmp_path, ["edge"], start, methods, 1)
     first = run("bandpass3", "none", 1, "slsqp").errors
-    assert run("bandpass3-real", "poor", 1, "slsqp").errors == first
+    assert run("bandpass3-real", "none", 1, "slsqp").errors == first
 
 
 def test_the_profile_weighs_problems_alike():
