@@ -8,8 +8,8 @@ from benchmarks.count import local, madsen
 from benchmarks.count.tally import Tally
 from mmfbo._base.arrays import Array
 
-# DFO-LS has slowed once a step leaves the sum of squares falling by under about 5% a step, over the
-# last two, or once its radius is LAST_RADIUS.
+# DFO-LS has slowed once its last two successful steps gained under about 5% each on average, or
+# once its radius is LAST_RADIUS.
 SLOW = {"slow.history_for_slow": 2, "slow.thresh_for_slow": 0.05, "slow.max_slow_iters": 1}
 LAST_RADIUS = 1e-3
 POLISH_RADIUS = 0.02  # Madsen's method goes on with this.

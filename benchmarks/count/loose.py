@@ -1,7 +1,7 @@
 """Problems that start from a guess of their own, in loose bounds.
 
-A good answer is that of Moré and Wild, "Benchmarking derivative-free optimization algorithms"
-(2009): it has made all but a small share of the possible gain over the guess.
+A good answer is Moré and Wild's: it has made all but a small share of the possible gain over the
+guess.
 """
 
 from __future__ import annotations

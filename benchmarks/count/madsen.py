@@ -1,8 +1,7 @@
 """Madsen's minimax method, with Broyden's update in place of most derivatives.
 
 Each step minimises the largest of the linearised terms within a box about the best design, by a
-linear programme (Madsen, "An algorithm for minimax solution of overdetermined systems of
-non-linear equations", 1975).
+linear programme.
 """
 
 from __future__ import annotations
