@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.heldout import PROBLEMS as HELD_OUT
+from benchmarks.further import PROBLEMS as FURTHER
 from benchmarks.peers import PEERS, Shortened
 from mmfbo._methods import resolve
 from mmfbo.experiments import Results, study
@@ -124,9 +124,9 @@ def metasurface(bench: Bench) -> str:
     return f"### Metasurface (stand-in)\n\n{markdown(header, rows)}"
 
 
-def heldout(bench: Bench) -> str:
-    results = bench.study(list(HELD_OUT.values()), bench.beside(*RIVALS))
-    return regret_tables(results, "Held-out problems. ")
+def further(bench: Bench) -> str:
+    results = bench.study(list(FURTHER.values()), bench.beside(*RIVALS))
+    return regret_tables(results, "Further problems. ")
 
 
 def batch(bench: Bench) -> str:
@@ -150,7 +150,7 @@ def batch(bench: Bench) -> str:
     return f"### Rounds that {bench.ours} needs to reach {epsilon:g}\n\n{markdown(header, rows)}"
 
 
-PARTS = {part.__name__: part for part in (regret, botorch, noise, metasurface, heldout, batch)}
+PARTS = {part.__name__: part for part in (regret, botorch, noise, metasurface, further, batch)}
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -78,7 +78,7 @@ def clean_problems():
     """Yield each problem's name, its simulator, and the arguments that state it."""
     from benchmarks.count import ours
     from benchmarks.count.sets import SETS, get
-    from benchmarks.heldout import PROBLEMS
+    from benchmarks.further import PROBLEMS
 
     for group in ("paper", "moving", "specs"):
         for name in SETS[group].problems:

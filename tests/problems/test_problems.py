@@ -1,4 +1,4 @@
-"""The catalogue, the `Problem` type, and the held-out problems."""
+"""The catalogue, the `Problem` type, and the further problems."""
 
 import importlib
 import os
@@ -16,7 +16,7 @@ from mmfbo.problems._catalog import BEST_DESIGNS
 from mmfbo.problems._minimax import polish
 
 ROOT = Path(__file__).parents[2]
-HELD_OUT = ("kinked", "stepped", "resonance", "bound", "idle", "many", "sparse", "unreachable")
+FURTHER = ("kinked", "stepped", "resonance", "bound", "idle", "many", "sparse", "unreachable")
 # The least g of the targets that are out of reach, as docs/problems.md gives it.
 BEST = {
     "coat": 3.8852e-5,
@@ -34,13 +34,13 @@ def benchmark_module(monkeypatch):
     return lambda name: importlib.import_module(f"benchmarks.{name}")
 
 
-@pytest.fixture(params=problems.names() + HELD_OUT)
+@pytest.fixture(params=problems.names() + FURTHER)
 def solved(request, benchmark_module):
     """A problem and its best design."""
     name = request.param
-    if name in HELD_OUT:
-        heldout = benchmark_module("heldout")
-        return heldout.PROBLEMS[name], np.array(heldout.BEST_DESIGNS[name])
+    if name in FURTHER:
+        further = benchmark_module("further")
+        return further.PROBLEMS[name], np.array(further.BEST_DESIGNS[name])
     return problems.get(name), np.array(BEST_DESIGNS[name])
 
 

@@ -1,7 +1,7 @@
-"""Eight problems on which no method was tuned, each with a feature that trips optimisers.
+"""Eight further problems for regret, each with a feature that trips optimisers.
 
 `PROBLEMS` maps each name to a `Problem`, and `BEST_DESIGNS` to the design that gives its `best`.
-Keep them fixed, and do not tune on them: they are worth having only while that holds.
+Keep them fixed, so that figures compare between releases.
 """
 
 import numpy as np
