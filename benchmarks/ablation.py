@@ -20,6 +20,7 @@ from scipy.stats import gmean
 
 from benchmarks import count
 from benchmarks.count import ours
+from benchmarks.count.sets import get
 from benchmarks.count.task import simulated
 from mmfbo import Auto
 from mmfbo._base.arrays import Array
@@ -39,7 +40,19 @@ def _far_peak(at: tuple[float, float]) -> count.Task:
     return simulated(_peak, [(0.05, 0.95), (0.5, 1.5)], GRID, at)
 
 
-REAL = "real"  # This column needs the real simulators and their measured targets.
+def _delayed(name: str) -> count.Task:
+    """Return a specification whose response lies behind a delay that depends on the design."""
+    task = get(name)
+    low, high = np.transpose(task.bounds)
+    turns = 40 * np.linspace(1, 2, task.size)
+    return replace(task, simulate=partial(_turned, name, turns, low, high))
+
+
+def _turned(name: str, turns: Array, low: Array, high: Array, x: Array) -> Array:
+    return get(name).simulate(x) * np.exp(2j * np.pi * turns * np.mean((x - low) / (high - low)))
+
+
+REAL, WILD = "real", "a wild part"  # These need the real simulators and their measured targets.
 # Each column's problems, each with its start.
 GROUPS = {
     "one basin": [(name, "none") for name in ("msd", "sir", "lv", "heat", "rat")],
@@ -49,6 +62,9 @@ GROUPS = {
     "a far peak": [(_far_peak(at), "none") for at in ((0.9, 0.8), (0.15, 1.3))],
     "30 parameters": [("rod30", "none"), ("lines30", "none")],
     "real-valued limits": [(name, "none") for name in count.SETS["specs-real"].problems],
+    "a delay": [(_delayed(name), "none") for name in ("bandpass3", "dualband", "ladder")],
+    "one-sided": [(name, "given") for name in count.SETS["one-sided"].problems],
+    WILD: [(name, "none") for name in count.SETS["nanoshell"].problems],
     REAL: [
         *((name, "none") for name in ("pulse", "eis", "boehm", "thurber")),
         *((name, "good") for name in ("nanoshell", "peq")),
@@ -57,10 +73,10 @@ GROUPS = {
 
 
 class Ingredient(NamedTuple):
-    """The settings that take it out, and the groups that it is meant for; by default all."""
+    """The settings that take it out, and the groups that it is meant for; by default most."""
 
     settings: dict[str, Any]
-    groups: tuple[str, ...] = tuple(GROUPS)
+    groups: tuple[str, ...] = tuple(group for group in GROUPS if group not in ("a delay", WILD))
     space_filling: bool = False  # whether 2d + 2 such designs come first
 
 
@@ -68,7 +84,7 @@ DEFAULTS = Settings()
 HOPS = len(DEFAULTS.hop_sizes)
 RESTARTING = ("many basins", "moving", REAL)
 WITHOUT = {
-    "nothing": Ingredient({}),
+    "nothing": Ingredient({}, tuple(GROUPS)),
     "probes, for 2d + 2 starting designs": Ingredient({}, space_filling=True),
     "short probes from a guess": Ingredient({"near_probe": DEFAULTS.wide_probe}, ("a good guess",)),
     "least squares first": Ingredient({"first_stage": MINIMAX, "hop_stages": (MINIMAX,) * HOPS}),
@@ -80,6 +96,14 @@ WITHOUT = {
         {"profile_weights": (1.0, 1.0, 0.0, 1.0)}, ("moving", "a far peak")
     ),
     "soft clipping": Ingredient({"softness": 0.0}, ("real-valued limits",)),
+    "sparing few terms the clip": Ingredient({"fewest_clipped": 0}, ("one-sided",)),
+    "finishing a guess's basin": Ingredient(
+        {"guess_stalled": DEFAULTS.incumbent_stalled}, ("many basins", "one-sided")
+    ),
+    "a larger small model": Ingredient({"small_model": 0}, ("one basin", "one-sided", REAL)),
+    "dropping the phase": Ingredient({"phase_penalty": np.inf}, ("a delay",)),
+    "the repeat that tests for noise": Ingredient({"lucky_repeat": 1e30}, (WILD,)),
+    "predictable parts first": Ingredient({"wild_part": np.inf}, (*RESTARTING, WILD)),
     "hops, for whole draws": Ingredient(
         {"hop_sizes": (MAX_PARAMETERS,) * HOPS, "hop_stages": (SQUARES,) * HOPS}, RESTARTING
     ),
@@ -120,11 +144,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
     add = parser.add_argument
     add("--without", nargs="+", choices=WITHOUT, default=list(WITHOUT), metavar="INGREDIENT")
-    add("--data", type=Path, metavar="FOLDER", help="the measured targets; adds the column `real`")
+    add("--data", type=Path, metavar="FOLDER", help="the measured targets; adds the real problems")
     add("--seeds", type=int, default=10, metavar="N", help="default: %(default)s")
     add("--workers", type=int, default=cores(), metavar="N", help="processes (default: all cores)")
     args = parser.parse_args(argv)
-    groups = [group for group in GROUPS if group != REAL or args.data]
+    groups = [group for group in GROUPS if group not in (REAL, WILD) or args.data]
     with ProcessPoolExecutor(pool_size(args.workers)) as pool:
 
         def cell(name: str, group: str) -> str:

@@ -19,13 +19,15 @@ def after(*events, radius=0.1, probe=0.0, scale=(1.0, 1.0)):
     return descent | {"recent_reduction": reduction}
 
 
-@pytest.mark.parametrize(("merit", "radius"), [(0.5, 0.2), (0.8, 0.1), (1.2, 0.08), (np.inf, 0.08)])
+@pytest.mark.parametrize(
+    ("merit", "radius"), [(0.5, 0.2), (0.8, 0.1), (1.2, 0.085), (np.inf, 0.085)]
+)
 def test_the_radius_follows_the_reduction_ratio(merit, radius):
     assert after(step(merit))["radius"] == pytest.approx(radius)
 
 
 def test_a_short_step_that_fails_brings_the_radius_down_to_its_length():
-    assert after(step(1.0, length=0.01))["radius"] == pytest.approx(0.012)
+    assert after(step(1.0, length=0.01))["radius"] == pytest.approx(0.01275)
 
 
 def test_a_failed_probe_shortens_the_next():
@@ -33,7 +35,7 @@ def test_a_failed_probe_shortens_the_next():
 
 
 def test_a_scale_grows_only_where_it_held_the_step_back():
-    assert after(step(0.5), scale=[0.01, 0.01])["scale"][:2] == pytest.approx([0.03, 0.01])
+    assert after(step(0.5), scale=[0.01, 0.01])["scale"][:2] == pytest.approx([0.02, 0.01])
 
 
 def test_progress_is_judged_over_a_full_window_of_one_stage():

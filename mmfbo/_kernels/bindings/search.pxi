@@ -130,6 +130,7 @@ cdef class Search:
             tables.check_row(row)
         with tables.lock:
             self.begin(&run, tables, arena, ())
+            state = run.state[0]
             state.origin, run.state = origin, &state
             new_view(&view, &run, MINIMAX, centre)
             R = curves = np.empty((len(rows), view.channels))

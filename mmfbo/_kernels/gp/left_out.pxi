@@ -6,6 +6,11 @@ cdef struct LeftOut:
     idx n
     double* inverse  # (n, n) K⁻¹, with each row over its diagonal entry
 
+cdef struct Misses:
+    idx ld
+    double* errors  # (n, ld) each curve less its prediction
+    double* spreads  # (n, ld) each curve less the mean of all
+
 
 cdef bint new_left_out(
     LeftOut* out, Scratch* scratch, const Points* designs, double length, double nugget
@@ -40,26 +45,34 @@ cdef bint new_left_out(
     return True
 
 
+cdef int leave_each_out(
+    Misses* out, const LeftOut* model, Scratch* scratch, const double** curves, idx stride, idx P
+) except -1 nogil:
+    """Predict each of n curves from the others. A curve has P values, `stride` apart."""
+    cdef idx i, t, n = model.n, ld = padded(P)
+    cdef double* mean = take(scratch, ld)
+    out.ld, out.spreads = ld, take(scratch, n * ld)
+    out.errors = take_raw(scratch, round_up(n, ROWS) * ld)
+    for i in range(n):
+        if stride == 1:
+            copy(out.spreads + i * ld, curves[i], P)
+        else:
+            for t in range(P):
+                out.spreads[i * ld + t] = curves[i][t * stride]
+        axpy(1.0 / n, out.spreads + i * ld, mean, ld)
+    for i in range(n):
+        axpy(-1, mean, out.spreads + i * ld, ld)
+    set_product(out.errors, model.inverse, padded(n), out.spreads, ld, n, n)
+
+
 cdef int left_out_error(
     const LeftOut* model, Scratch* scratch, const double** curves, idx stride, idx P,
     double* error, double* spread
 ) except -1 nogil:
-    """Set the root-mean-square error and spread of n curves, each of P values `stride` apart."""
-    cdef idx i, t, n = model.n, ldp = padded(P), size = round_up(n, ROWS) * ldp
-    cdef idx mark = scratch.used
-    cdef double* mean = take(scratch, ldp)
-    cdef double* f = take(scratch, n * ldp)
-    cdef double* misses = take_raw(scratch, size)
-    for i in range(n):
-        if stride == 1:
-            copy(f + i * ldp, curves[i], P)
-        else:
-            for t in range(P):
-                f[i * ldp + t] = curves[i][t * stride]
-        axpy(1.0 / n, f + i * ldp, mean, ldp)
-    for i in range(n):
-        axpy(-1, mean, f + i * ldp, ldp)
-    set_product(misses, model.inverse, padded(n), f, ldp, n, n)
-    error[0] = sqrt(dot(misses, misses, n * ldp) / (n * P))
-    spread[0] = sqrt(dot(f, f, n * ldp) / (n * P))
+    """Set the root-mean-square error and spread of the same."""
+    cdef idx n = model.n, mark = scratch.used
+    cdef Misses misses
+    leave_each_out(&misses, model, scratch, curves, stride, P)
+    error[0] = sqrt(dot(misses.errors, misses.errors, n * misses.ld) / (n * P))
+    spread[0] = sqrt(dot(misses.spreads, misses.spreads, n * misses.ld) / (n * P))
     release(scratch, mark)

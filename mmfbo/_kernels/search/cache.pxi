@@ -5,7 +5,7 @@
 # empty, as it is after resuming, computes the same bits. A header of zeros is an empty cache.
 
 cdef struct ViewKey:  # all that a view's curves depend on
-    idx of_profiles, width, revision, centre, told
+    idx stage, phaseless, width, revision, centre, told
     double origin
     double units[KINDS]
 
@@ -30,7 +30,7 @@ cdef idx lay_out_cache(
 ) noexcept nogil:
     """Make room for the neighbours of two descents, and return the array's length."""
     cdef Layout layout = Layout(flat, 0)
-    cache.slots, cache.width = 2 * s.neighbours * (e.cube.d + 1), widest_view(e)
+    cache.slots, cache.width = 2 * count_neighbours(s, e.cube.d), widest_view(e)
     cache.header = <CacheHeader*>carve(&layout, in_doubles(sizeof(CacheHeader)))
     cache.target = carve(&layout, e.profiles)
     cache.rows, cache.used = <idx*>carve(&layout, cache.slots), <idx*>carve(&layout, cache.slots)
@@ -44,9 +44,12 @@ cdef void adopt_view(Run* run, const View* view, idx centre) noexcept nogil:
     cdef CacheHeader* header = run.cache.header
     cdef ViewKey key
     memset(&key, 0, sizeof(ViewKey))
-    key.of_profiles, key.revision = view.of_profiles, run.evidence.count.revision
+    key.phaseless, key.revision = run.state.phaseless, run.evidence.count.revision
     key.width = view.width  # A search may have been copied from another build.
-    if view.of_profiles:
+    if is_partial(view.stage):
+        key.stage, key.told = view.stage + 1, run.state.judged
+    if view.stage == PROFILES:
+        key.stage = view.stage + 1
         copy(key.units, run.state.units, KINDS)
     if view.clipped or view.chosen != NULL:
         key.centre, key.origin = centre + 1, run.state.origin

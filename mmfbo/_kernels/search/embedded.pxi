@@ -44,12 +44,13 @@ cdef inline uint64_t layout_signature() noexcept nogil:
 cdef idx scratch_bound(const Evidence* e, const Settings* s, idx budget) noexcept nogil:
     """Return more scratch than any call takes, on any build. A test holds this."""
     cdef idx d = e.cube.d, width = widest_view(e) + 16
-    cdef idx n = min(budget, max(s.neighbours * (d + 1), s.most_designs, 3 * d))
+    cdef idx n = min(budget, max(count_neighbours(s, d), s.most_designs, 3 * d))
     cdef idx ld = round_up(n, 16) + 16, ldd = round_up(d + 2, 16)
     cdef idx both = round_up(min(budget, n + max(<idx>MOST_PENDING, d + 1)), 16) + 16
     cdef idx M = round_up(min(n, max(s.most_modes, s.modes_a_parameter * d)), 16) + 16
     cdef idx on_grid = width * (2 * n + 2 * M + 2 * ldd + 48) + 3 * e.loss.channels + 4 * e.profiles
-    cdef idx noise = (2 * d + 32) * min(e.loss.channels, s.most_channels) + (2 * d + 32) * SKETCH
+    cdef idx noise = (2 * d + 32) * (min(e.loss.channels, s.most_channels) + SKETCH)
+    noise += e.loss.paired * (2 * d + 6) * (e.loss.channels + 16)
     cdef idx model = 6 * ld * ld + 8 * ld * (M + ldd) + 12 * ldd * ldd + 3 * M * M + 256 * (ld + M)
     cdef idx batch = 3 * both * both + both * (2 * M + 4 * ldd + 80) + budget * (2 * d + 16)
     cdef idx candidates = (3 * (s.pool + s.cloud) + 4 * CLOUD) * (d + 2)

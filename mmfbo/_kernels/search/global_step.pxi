@@ -16,7 +16,7 @@ cdef Points* well_separated(
 
 
 cdef double weigh_poor_curves(
-    Run* run, const Curves* curves, const idx* rows, bint of_profiles, double* nugget
+    Run* run, const Curves* curves, const idx* rows, int stage, double* nugget
 ) except -1 nogil:
     """Fit poor curves loosely, so that they do not shorten the length scales.
 
@@ -26,7 +26,7 @@ cdef double weigh_poor_curves(
     cdef idx i, n = curves.n, few = min(curves.n, 2 * run.d + 2)
     cdef double* g = take_raw(run.scratch, n + few)
     for i in range(n):
-        if of_profiles:
+        if stage == PROFILES:
             g[i] = extent_of(curves.R + i * curves.T, curves.T) ** 2
         else:
             g[i] = (score_of(run, rows[i]) - run.state.origin) ** 2
@@ -60,7 +60,7 @@ cdef int fit_global_model(Model* model, Run* run, int stage, const Points* desig
     cdef double variance = 0
     new_view(&view, run, stage, designs.rows[0])
     gather_curves(&curves, run, &view, designs)
-    cdef double truncation = weigh_poor_curves(run, &curves, designs.rows, view.of_profiles, nugget)
+    cdef double truncation = weigh_poor_curves(run, &curves, designs.rows, stage, nugget)
     if view.terms.paired:
         # A deviation in decibels says little of how finely the response itself must be known.
         for i in range(n):
@@ -68,7 +68,7 @@ cdef int fit_global_model(Model* model, Run* run, int stage, const Points* desig
                 curves.R + i * curves.T, curves.offset, curves.weights, curves.T
             )
         truncation = min(truncation, s.global_resolution ** 2 * variance / n)
-    if not view.of_profiles:
+    if stage != PROFILES:
         truncation = max(truncation, 1.5 * run.state.noise ** 2)
     cdef idx most = min(most_modes(run), n, view.channels)
     cdef Modes modes = Modes(

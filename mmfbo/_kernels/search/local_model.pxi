@@ -16,10 +16,15 @@ cdef struct LocalModel:
     Process span
 
 
+cdef inline idx count_neighbours(const Settings* s, idx d) noexcept nogil:
+    """Return the most designs in a local model, which has more to spare while it is small."""
+    return max(s.neighbours * (d + 1), min((s.neighbours + 1) * (d + 1), s.small_model))
+
+
 cdef idx choose_neighbours(Run* run, const Descent* descent, idx* rows, double** Z) except -1 nogil:
     """Set the centre and its nearest rows, and their steps Z in the descent's scale; count them."""
     cdef Points usable = run.known.usable
-    cdef idx i, j, d = run.d, most = run.settings.neighbours * (run.d + 1)
+    cdef idx i, j, d = run.d, most = count_neighbours(run.settings, run.d)
     cdef double* U
     if descent.scaled:
         usable.U = U = take_raw(run.scratch, run.evidence.count.told * d)
@@ -95,7 +100,7 @@ cdef bint fit_local_model(LocalModel* local, Run* run, Descent* descent) except 
     cdef Model* model = &local.model
     cdef idx j, d = run.d
     cdef double merit = merit_of(run, descent.stage, centre_of(run, descent))
-    cdef idx* rows = take_rows(run.scratch, s.neighbours * (d + 1))
+    cdef idx* rows = take_rows(run.scratch, count_neighbours(s, d))
     cdef double* Z
     cdef double* energy
     cdef idx n = choose_neighbours(run, descent, rows, &Z)

@@ -55,8 +55,8 @@ cdef bint next_stage(Run* run, Descent* descent) except -1 nogil:
     """Move on to a more exact merit. Returns False for a restart that is too far behind."""
     cdef State* state = run.state
     cdef bint leads = descent == &state.incumbent
-    if descent.stage == PROFILES:
-        enter_stage(descent, SQUARES)
+    if descent.stage != SQUARES:
+        enter_stage(descent, TWO_THIRDS if descent.stage == BEST_THIRD else SQUARES)
         return True
     cdef idx row = centre_of(run, descent)
     if not leads and is_out_of_contention(run, row):
@@ -115,7 +115,7 @@ cdef bint step_locally(Run* run, Descent* descent, double least, double* v) exce
         stage, centre = descent.stage, descent.centre
         if not next_stage(run, descent):
             return False
-        posed = stage != PROFILES and descent.centre == centre
+        posed = stage == SQUARES and descent.centre == centre
 
 
 cdef inline bint has_nothing_to_find(const Run* run, const Descent* descent) noexcept nogil:

@@ -21,7 +21,7 @@ cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
         return INFINITY
     if stage == MINIMAX:
         return score_of(run, row) - run.state.origin
-    cdef idx mark = run.scratch.used
+    cdef idx t, mark = run.scratch.used
     cdef double* values = take_raw(run.scratch, max(e.profiles, e.loss.points))
     cdef double merit
     if stage == PROFILES:
@@ -29,6 +29,8 @@ cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
         merit = sqrt(dot(values, values, e.profiles) / e.profiles)
     else:
         write_misfit(run, row, values)
+        for t in range(e.loss.points if is_partial(stage) else 0):
+            values[t] *= is_fitted(run, stage, t)
         merit = weighted_norm(values, e.loss.weights, e.loss.points)
     release(run.scratch, mark)
     return merit if merit < 1e300 else 1e300  # Infinity is for rows that are not eligible.

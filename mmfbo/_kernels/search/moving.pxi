@@ -9,6 +9,28 @@ cdef inline bint may_have_moving_features(const Run* run) noexcept nogil:
     return not (loss.lines.count or loss.points < run.settings.shortest_grid or run.state.noise)
 
 
+cdef inline idx left_out_stride(const Loss* loss) noexcept nogil:
+    """A long grid is sampled, so that the test's cost does not grow."""
+    return 1 + loss.points // (2 * BINS)
+
+
+cdef const double** residuals_of(Run* run, const Points* designs) except NULL nogil:
+    cdef const double** curves = take_pointers(run.scratch, designs.count)
+    cdef idx i
+    for i in range(designs.count):
+        curves[i] = cell(run.evidence, RESIDUALS, designs.rows[i])
+    return curves
+
+
+cdef bint left_out_model(LeftOut* model, Points* designs, Run* run, idx best) except -1 nogil:
+    """Set well-separated designs and their model, and return whether there are enough."""
+    cdef const Settings* s = run.settings
+    cdef idx most = min(s.left_out_designs * (run.d + 1), most_separated(run))
+    if well_separated(designs, run, best, s.left_out_gap, most).count < run.d + 2:
+        return False
+    return new_left_out(model, run.scratch, designs, s.left_out_length, s.left_out_nugget)
+
+
 cdef bint profiles_predict_better(Run* run, idx best, double* units) except -1 nogil:
     """Return whether they do, and set `units` (KINDS,) to their errors.
 
@@ -16,20 +38,14 @@ cdef bint profiles_predict_better(Run* run, idx best, double* units) except -1 n
     """
     cdef const Settings* s = run.settings
     cdef const Evidence* e = run.evidence
-    cdef idx i, kind, length = e.profiles // KINDS, stride = 1 + e.loss.points // 512
+    cdef idx i, kind, length = e.profiles // KINDS, stride = left_out_stride(&e.loss)
     cdef double error, spread, own_spread
     cdef bint better = False
     cdef Points designs
     cdef LeftOut model
-    cdef idx most = min(s.left_out_designs * (run.d + 1), most_separated(run))
-    well_separated(&designs, run, best, s.left_out_gap, most)
-    if designs.count < run.d + 2:
+    if not left_out_model(&model, &designs, run, best):
         return False
-    if not new_left_out(&model, run.scratch, &designs, s.left_out_length, s.left_out_nugget):
-        return False
-    cdef const double** curves = take_pointers(run.scratch, designs.count)
-    for i in range(designs.count):
-        curves[i] = cell(e, RESIDUALS, designs.rows[i])
+    cdef const double** curves = residuals_of(run, &designs)
     left_out_error(
         &model, run.scratch, curves, stride, (e.loss.points - 1) // stride + 1, &error, &spread
     )

@@ -83,20 +83,22 @@ cdef double noise_near(Run* run, idx best, double origin, bint* certain) except 
     if limit < least:
         certain[0] = False
         return 0
-    cdef idx most = judged_for_noise(run), mark = run.scratch.used
-    cdef idx width = min(e.loss.channels, s.most_channels)
-    cdef idx* rows = take_rows(run.scratch, most)
-    cdef double* deviation = take_raw(run.scratch, max(width, most))
+    cdef idx i, width = min(e.loss.channels, s.most_channels), mark = run.scratch.used
+    cdef double* deviation = take_raw(run.scratch, width)
+    cdef double* curve
     cdef bint stalled = descent.active and (descent.failures > 1 or descent.converged)
+    cdef Neighbours near
     cdef Sample sample
-    rows[0] = best
-    most = 1 + nearest_rows(
-        &run.known.usable, design_at(run, best), 0, best, most - 1, rows + 1, deviation
-    )
+    best_and_nearest(&near, run, best, judged_for_noise(run))
     new_sample(
-        &sample, run.scratch, e, Neighbours(most, rows), RESIDUALS,
+        &sample, run.scratch, e, near, RESIDUALS,
         min(e.observations[best].binding, e.loss.channels - width), width,
     )
+    for i in range(near.count if run.state.phaseless else 0):
+        curve = take_raw(run.scratch, e.loss.channels)
+        copy(curve, cell(e, RESIDUALS, near.rows[i]), e.loss.channels)
+        drop_phase(&e.loss, NULL, e.loss.points, curve)
+        sample.R[i] = curve + sample.first
     certain[0] |= run.noisy == NOISY
     if measure_noise(&sample, run.scratch, least, certain, stalled, deviation):
         level = sqrt(dot(deviation, deviation, width) / width)

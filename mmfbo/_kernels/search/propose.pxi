@@ -43,9 +43,9 @@ cdef inline bint restart_has_reached(const State* state, double score) noexcept 
 cdef inline bint incumbent_has_stalled(const Run* run) noexcept nogil:
     """It has stalled once a window of minimax steps removes hardly any of its merit."""
     cdef const Descent* descent = &run.state.incumbent
-    if descent.stage != MINIMAX:
-        return False
-    return recent_reduction(descent, run.d) < run.settings.incumbent_stalled
+    cdef const Settings* s = run.settings
+    cdef double least = s.guess_stalled if run.state.guess[0] else s.incumbent_stalled
+    return descent.stage == MINIMAX and recent_reduction(descent, run.d) < least
 
 
 cdef inline bint is_polishing_turn(const Run* run) noexcept nogil:
@@ -74,7 +74,7 @@ cdef int step_under_noise(Run* run, idx best, double* v) except -1 nogil:
     if repeat_design(run, best, v):
         return PROPOSED
     if needs_scattered_designs(run, best):
-        if not redraw(run, design_at(run, best), run.d, v):
+        if not redraw(run, best, run.d, v):
             return NOTHING
         make_request(run, &run.state.incumbent, OTHER, v)
         return PROPOSED
@@ -102,6 +102,9 @@ cdef int choose_step(Run* run, double* v) except -1 nogil:
             return PROPOSED
         if awaits_a_probe(run):
             return step_globally(run, descent, v)
+    if is_time_to_judge_phase(run):
+        judge_phase(run, best)
+    if descent.probe:
         seek_noise(run, best)
         descent.probe = 0
     elif is_early_enough_for_profiles(run) and features_move(run, best):

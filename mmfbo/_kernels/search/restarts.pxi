@@ -3,6 +3,8 @@
 # A restart is the best design with some of its parameters drawn anew, as in basin hopping. Those
 # that the curve hardly depends on are the likeliest to be drawn: a poor basin is often one where
 # part of the model lies idle, such as a time constant beyond the data or a filter with no gain.
+#
+# After a guess in loose bounds, the draws keep to the guess's scale and widen by steps.
 
 
 cdef idx nearest_basin(const Run* run, idx row) noexcept nogil:
@@ -46,7 +48,7 @@ cdef bint has_met_a_basin(Run* run, idx row) except -1 nogil:
 cdef bint is_catching_up(Run* run, const Descent* restart, idx best) except -1 nogil:
     """A restart goes on while a window of steps closes a fair share of its gap, on a log scale."""
     cdef double kept = 1 - recent_reduction(restart, run.d)
-    if restart.stage == PROFILES or kept == 0:
+    if restart.stage == PROFILES or is_partial(restart.stage) or kept == 0:
         return True
     cdef double own = merit_of(run, restart.stage, restart.centre)
     cdef double goal = merit_of(run, restart.stage, best)
@@ -68,14 +70,29 @@ cdef bint continue_restart(Run* run, Descent* restart, idx best, double* v) exce
     return False
 
 
-cdef bint needs_profiles(Run* run, idx drawn, idx best) except -1 nogil:
-    """Near the best design the features are about in place, so only a whole draw may need them."""
+cdef int first_stage_of(Run* run, idx hop, idx best) except -1 nogil:
+    """Return the merit that a restart begins with. If features move, every second has profiles."""
     cdef State* state = run.state
-    if drawn < run.d:
-        return False
-    if run.known.usable.count >= run.settings.rejudge * state.judged:
-        state.moving, state.judged = features_move(run, best), run.known.usable.count
-    return state.moving
+    cdef const Settings* s = run.settings
+    if run.known.usable.count >= s.rejudge * state.judged:
+        state.moving, state.uneven = features_move(run, best), rank_parts(run, best)
+        state.judged = run.known.usable.count
+    if state.moving and hop % 2 == 0:
+        return PROFILES
+    return BEST_THIRD if state.uneven else s.hop_stages[hop]
+
+
+cdef void scale_of_restart(const Run* run, double* scale) noexcept nogil:
+    """Set the side of the box that a restart is drawn in: the whole range, unless that is loose."""
+    cdef const State* state = run.state
+    cdef idx j
+    for j in range(run.d):
+        scale[j] = min(state.reach * state.guess[j], 1.0) if 0 < state.guess[j] < 1 else 1
+
+
+cdef inline bint draw_has_failed(const Run* run) noexcept nogil:
+    cdef const Descent* restart = &run.state.restart
+    return restart.active and restart.centre < 0 and run.known.pending.count == 0
 
 
 cdef bint step_in_another_basin(Run* run, idx best, double* v) except -1 nogil:
@@ -83,23 +100,31 @@ cdef bint step_in_another_basin(Run* run, idx best, double* v) except -1 nogil:
     cdef const Settings* s = run.settings
     cdef State* state = run.state
     cdef Descent* restart = &state.restart
+    cdef double scale[MOST_PARAMETERS]
     cdef idx mark = run.scratch.used
     if restart.active and restart.centre >= 0 and continue_restart(run, restart, best, v):
         return True
     release(run.scratch, mark)
     cdef idx hop = state.restarts % HOPS, drawn = min(s.hop_sizes[hop], run.d)
-    cdef int stage = PROFILES if needs_profiles(run, drawn, best) else s.hop_stages[hop]
+    cdef int stage = first_stage_of(run, hop, best)
+    if stage == PROFILES:
+        drawn = run.d  # Near the best design the features are about in place, and need none.
     state.restarts += 1
+    if draw_has_failed(run):
+        state.reach = max(state.reach * s.retreat, 1.0)
     if not restart.active:
+        state.reach = min(state.reach * s.outreach, 1 / SMALLEST_SCALE)
         # Labels are negative so that they never meet an incumbent's.
         begin_descent(restart, run.d, -state.steps, stage, s.restart_radius)
-    if not redraw(run, design_at(run, best), drawn, v):
+    scale_of_restart(run, scale)
+    set_scale(restart, scale, run.d)
+    if not redraw(run, best, drawn, v):
         return False
     make_request(run, restart, OTHER, v)
     return True
 
 
-cdef bint redraw(Run* run, const double* u, idx drawn, double* v) except -1 nogil:
+cdef bint redraw(Run* run, idx best, idx drawn, double* v) except -1 nogil:
     """Set v to u with so many parameters drawn anew; if that is not allowed, to any new design."""
     cdef const Settings* s = run.settings
     cdef Stream* stream = &run.state.stream
@@ -107,8 +132,12 @@ cdef bint redraw(Run* run, const double* u, idx drawn, double* v) except -1 nogi
     cdef double* V = take_raw(run.scratch, 4 * s.draws * d)
     cdef double* reluctance = take_raw(run.scratch, 3 * d)
     cdef double* waits = reluctance + d
-    cdef double last
-    cdef Gate gate = gate_for(run, s.restart_gap, s.restart_gap)
+    cdef const double* u = design_at(run, best)
+    cdef double scale[MOST_PARAMETERS]
+    cdef double last, low
+    scale_of_restart(run, scale)
+    cdef double gap = s.restart_gap * scale[least_of(scale, d)]
+    cdef Gate gate = gate_for(run, gap, gap)
     for j in range(d):
         reluctance[j] = pow(run.state.incumbent.stiffness[j], s.idleness)
     for c in range(s.draws):
@@ -119,7 +148,8 @@ cdef bint redraw(Run* run, const double* u, idx drawn, double* v) except -1 nogi
         for j in range(d):
             V[c * d + j] = u[j]
             if waits[j] <= last:
-                V[c * d + j] = draw_between(stream, s.margin, 1 - s.margin)
+                low = clip(u[j] - scale[j] / 2, 0, 1 - scale[j])
+                V[c * d + j] = low + scale[j] * draw_between(stream, s.margin, 1 - s.margin)
         repair(&run.domain, V + c * d, u)
     cdef idx count = keep_passing(&gate, run.scratch, V, s.draws)
     if count == 0:

@@ -18,13 +18,14 @@ cdef struct Settings:
     double largest_radius, rescaling, at_edge, accurate, as_made
     # stages
     double near_minimum, interior, no_gain, stage_stalled, nearby, contender, converged
-    double incumbent_stalled
+    double incumbent_stalled, guess_stalled
     idx polish_every
     # views
     double softness
+    idx fewest_clipped
     double profile_weights[KINDS]
     # models
-    idx neighbours, most_modes, modes_a_parameter
+    idx neighbours, small_model, most_modes, modes_a_parameter
     SharedFit shared_fit
     idx local_fits
     double common_information, own_information, longest_fit, shortest_fit, local_length, local_bias
@@ -49,12 +50,15 @@ cdef struct Settings:
     double unpredictable, advantage, early, rejudge
     idx shortest_grid, left_out_designs
     double left_out_gap, left_out_length, left_out_nugget
+    # predictable parts, and the phase
+    double wild_part, tame_part, phase_penalty, rejudge_phase
     # restarts
     idx hop_sizes[HOPS]
     idx hop_stages[HOPS]
     double idleness, margin
     idx draws
     double restart_gap, restart_radius, catch_up, least_catch_up, same_basin
+    double first_reach, outreach, retreat
     # noise
     double negligible_noise, rounding, lucky_repeat
     idx most_channels

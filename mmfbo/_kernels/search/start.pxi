@@ -1,5 +1,7 @@
 # How the first descent begins: from the middle of the box, from a guess, or from earlier data.
 
+cdef double SMALLEST_SCALE = 1e-9  # Below it, a step in the unit cube would lose its digits.
+
 
 cdef int middle_of(const Run* run, const double* feasible, double* v) except -1 nogil:
     """Set the feasible design nearest the middle of the box, which is nearest to most others."""
@@ -13,20 +15,44 @@ cdef bint is_middle(const Run* run, const double* u) except -1 nogil:
     return longest_side(u, middle, run.d) < 1e-9
 
 
-cdef void scale_of_guess(const Run* run, const double* u, double* scale) noexcept nogil:
-    """Set each parameter's scale as a share of its range: about the guess's size, if that is tiny.
+cdef bint is_no_guess(const Run* run, const double* u) except -1 nogil:
+    """The middle is none, unless the user chose it as the zero of bounds that look loose."""
+    cdef double scale[MOST_PARAMETERS]
+    if not is_middle(run, u):
+        return False
+    scale_of_guess(run, u, scale)
+    return run.state.from_middle or scale[least_of(scale, run.d)] == 1
 
-    A value says nothing of its scale if it is 0, on a log scale, or discrete.
+
+cdef inline double scale_of_value(const Run* run, double share) noexcept nogil:
+    """Return about the size of a value that is a tiny `share` of its range, and else 1."""
+    return clip(max(2 * fabs(share), (share / run.settings.placeholder) ** 2), SMALLEST_SCALE, 1)
+
+
+cdef void scale_of_guess(const Run* run, const double* u, double* scale) noexcept nogil:
+    """Set each parameter's scale as a share of its range.
+
+    A value says nothing of it on a log scale, or if it is discrete. A zero takes the median scale
+    of the other values; if there are none, it is probed as cautiously as a value of 1 would be.
     """
     cdef const Cube* cube = &run.evidence.cube
     cdef double x[MOST_PARAMETERS]
-    cdef double size
-    cdef idx j
+    cdef double others[MOST_PARAMETERS]
+    cdef double share
+    cdef idx j, count = 0
     from_unit(cube, u, x)
     for j in range(run.d):
-        size, scale[j] = fabs(x[cube.free[j]] / cube.span[j]), 1
-        if size > 0 and not (cube.logarithmic[j] or cube.spacing[j] > 0):
-            scale[j] = clip(max(2 * size, (size / run.settings.placeholder) ** 2), 1e-9, 1)
+        share = x[cube.free[j]] / cube.span[j]
+        if cube.logarithmic[j] or cube.spacing[j] > 0:
+            scale[j] = 1
+        elif fabs(share) < SHORTEST:
+            scale[j] = 0
+        else:
+            others[count] = scale[j] = scale_of_value(run, share)
+            count += 1
+    cdef double usual = median(others, count) if count else 0
+    for j in range(run.d):
+        scale[j] = scale[j] or usual or scale_of_value(run, 1 / cube.span[j])
 
 
 cdef bint first_design(Run* run, double* v) except -1 nogil:
@@ -44,8 +70,9 @@ cdef bint first_design(Run* run, double* v) except -1 nogil:
         if not sample(&run.domain, run.scratch, &run.state.stream, feasible, 1):
             return False
         middle_of(run, feasible, v)
+        run.state.from_middle = True
         return True
-    if is_middle(run, known.pending.U):
+    if is_no_guess(run, known.pending.U):
         fill(scale, 1, run.d)
         return choose_probe(run, known.pending.U, s.wide_probe, scale, v)
     scale_of_guess(run, known.pending.U, scale)
@@ -66,7 +93,7 @@ cdef bint starts_from_a_guess(const Run* run) except -1 nogil:
             low, high = min(low, point_at(avoided, i)[j]), max(high, point_at(avoided, i)[j])
         if not high - low < run.settings.one_guess:
             return False
-    return not is_middle(run, point_at(usable, 0))
+    return not is_no_guess(run, point_at(usable, 0))
 
 
 cdef int begin_first_descent(Run* run, idx best) except -1 nogil:
@@ -84,6 +111,8 @@ cdef int begin_first_descent(Run* run, idx best) except -1 nogil:
         descent.radius, descent.probe = s.near_radius, s.near_probe
         scale_of_guess(run, u, values)
         set_scale(descent, values, d)
+        copy(run.state.guess, values, d)
+        run.state.reach = s.first_reach
     if run.known.usable.count > d + 1:
         # An earlier descent may have come close already, and its last steps show how close.
         nearest_rows(&run.known.usable, u, 0, best, d, rows, values)

@@ -5,6 +5,7 @@
 
 cdef enum:  # A descent minimises three merits in turn, each more exact and less smooth.
     PROFILES, SQUARES, MINIMAX
+    BEST_THIRD, TWO_THIRDS  # In place of profiles, it may begin on the most predictable points.
 
 cdef enum:  # Only a step or a probe says anything of the trust region.
     STEP, PROBE, OTHER
@@ -16,6 +17,7 @@ cdef enum:  # what the search is told of noise
 
 cdef enum:
     MOST_EXPLORED = 64  # Older basins are forgotten, so that a step's cost does not grow.
+    PARTS = 32  # of the grid, which are ranked by how well they can be predicted
 
 cdef struct Descent:  # the way down one basin: a trust region about the best design found there
     bint active
@@ -57,13 +59,20 @@ cdef struct State:
     idx basins  # how many descents have ended
     idx explored[MOST_EXPLORED]  # the rows at which the latest did
     bint started  # whether a first design has been proposed
+    bint from_middle  # whether that was the middle of the box
+    double guess[MOST_PARAMETERS]  # the scale that the first descent took from a guess, or 0
+    double reach  # how many times that scale a restart may go
     idx steps, restarts
     idx global_steps  # that the global phase has left
     double origin  # the deviation that merits are measured from
     double least_squares  # the least merit at which that stage has ended, or 0
     double units[KINDS]  # of the profiles, or 0 until features have been seen to move
     bint moving  # whether they did when last judged
+    bint uneven  # whether the parts then differed much in how well they can be predicted
+    double ranks[PARTS]  # from 0 for the most predictable part, to 1
     idx judged  # the usable evaluations at that time
+    bint phaseless  # whether the models see magnitudes in place of a complex response
+    idx phase_judged  # the usable evaluations when that was decided
     double shape[MOST_PARAMETERS]  # the global model's log length scales, as a warm start
     idx noise_sought  # the incumbent's `steps` when it last was
     double noise  # its root-mean-square deviation over the grid
@@ -112,6 +121,16 @@ cdef inline const double* design_at(const Run* run, idx row) noexcept nogil:
 
 cdef inline Gate gate_for(const Run* run, double gap, double pending_gap) noexcept nogil:
     return Gate(&run.domain, &run.known, gap, pending_gap, True)
+
+
+cdef int best_and_nearest(Neighbours* out, Run* run, idx best, idx most) except -1 nogil:
+    cdef idx* rows = take_rows(run.scratch, most)
+    rows[0] = best
+    most = 1 + nearest_rows(
+        &run.known.usable, design_at(run, best), 0, best, most - 1, rows + 1,
+        take_raw(run.scratch, most),
+    )
+    out[0] = Neighbours(most, rows)
 
 
 cdef void mark_explored(State* state, idx row) noexcept nogil:

@@ -6,7 +6,8 @@
 # the optimum of the whole grid.
 #
 # Real values under a one-sided limit are clipped softly below the merit origin. Nothing there can
-# bind, and a null in decibels is a spike that no smooth model can follow.
+# bind, and a null in decibels is a spike that no smooth model can follow. A few terms are no
+# sampled curve and have no nulls, and the clip would only bend them.
 
 cdef enum:
     BINS = 256  # A grid over twice this long is thinned, so that a step's cost does not grow.
@@ -14,7 +15,7 @@ cdef enum:
     MOST_CHOSEN = 2 * BINS + RECENT + 1
 
 cdef struct View:
-    bint of_profiles
+    int stage
     idx channels
     idx* chosen  # the points of a thinned grid, or NULL
     Lines lines  # on the working grid
@@ -149,6 +150,15 @@ cdef int place_soft_clip(View* view, Run* run, idx centre) except -1 nogil:
         view.softness[k] = view.softness[k] * width if k < count else 1
 
 
+cdef int weigh_fitted_points(View* view, Run* run) except -1 nogil:
+    cdef double* weights = take_raw(run.scratch, view.lines.points)
+    cdef idx i, t
+    for i in range(view.lines.points):
+        t = view.chosen[i] if view.chosen != NULL else i
+        weights[i] = view.weights[i] * is_fitted(run, view.stage, t)
+    view.weights = weights
+
+
 cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
     cdef const Lines* lines = &view.lines
     cdef idx k
@@ -169,14 +179,16 @@ cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
 cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
     """Set the view that a stage has from the row `centre`."""
     cdef const Evidence* e = run.evidence
-    view.of_profiles, view.chosen, view.clipped = stage == PROFILES, NULL, 0
+    view.stage, view.chosen, view.clipped = stage, NULL, 0
     view.lines, view.weights = e.loss.lines, e.loss.weights
-    if view.of_profiles:
+    if view.stage == PROFILES:
         view.lines.points, view.weights = e.profiles, take_raw(run.scratch, e.profiles)
         fill(view.weights, 1.0 / e.profiles, e.profiles)
     elif is_thinned(&e.loss):
         thin_grid(view, run, centre)
-    if view.lines.count:
+    if is_partial(stage):
+        weigh_fitted_points(view, run)
+    if view.lines.count and view.lines.points >= run.settings.fewest_clipped:
         place_soft_clip(view, run, centre)
     view.channels = view.lines.points * (1 + e.loss.paired)
     new_terms(&view.terms, run.scratch, &view.lines, view.channels)
@@ -190,13 +202,15 @@ cdef int write_channels(const View* view, Run* run, idx row, double* out) except
     cdef const Evidence* e = run.evidence
     cdef const double* r = cell(e, RESIDUALS, row)
     cdef idx i, part, points = view.lines.points
-    if view.of_profiles:
+    if view.stage == PROFILES:
         return write_profile_misfit(run, row, out)
     if view.chosen == NULL:
         copy(out, r, view.channels)
     for part in range(1 + e.loss.paired if view.chosen != NULL else 0):
         for i in range(points):
             out[part * points + i] = r[part * e.loss.points + view.chosen[i]]
+    if run.state.phaseless:
+        drop_phase(&e.loss, view.chosen, points, out)
     if view.clipped:
         clip_softly(view, run.scratch, out)
 

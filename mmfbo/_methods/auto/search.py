@@ -22,7 +22,7 @@ from mmfbo._problem.loss import Loss
 class AutoSearch:
     """One run of ``method="auto"``. Its `core` owns the state."""
 
-    version: ClassVar[int] = 5
+    version: ClassVar[int] = 6
 
     def __init__(self, domain: Domain, loss: Loss, noisy: bool | None, settings: Settings) -> None:
         self.domain, self.loss, self.noisy, self.settings = domain, loss, noisy, settings

@@ -25,9 +25,9 @@ class Settings:
     # The start. With no guess the optimum may be anywhere, so the probes are long enough to see
     # the box. From a guess they are short, to give accurate slopes.
     wide_probe: float = 0.15
-    wide_radius: float = 0.25
+    wide_radius: float = 0.2
     near_probe: float = 0.025
-    near_radius: float = 0.08
+    near_radius: float = 0.15
     one_guess: float = 0.15  # Designs that span less than this are taken for one guess.
     placeholder: float = 0.05  # A guess under this share of its range suggests loose bounds.
     widening: float = 30.0  # A scale from a guess grows so much when its descent has converged.
@@ -43,7 +43,7 @@ class Settings:
     overdue: int = 2  # After so many times d + 1 evaluations, a pending probe is given up.
 
     # The merit origin, which gives gains under limits a scale
-    aim: float = 0.1  # It lies inside a limit, by this share of the first violation.
+    aim: float = 0.02  # It lies inside a limit, by this share of the first violation.
     deepest_origin: float = 10.0  # From more violations deep, every gain would look negligible.
     deepening: float = 3.0  # As the margin nears it, it drops to this many times the margin.
 
@@ -51,11 +51,11 @@ class Settings:
     accept_ratio: float = 0.1
     expand_ratio: float = 0.6
     expansion: float = 2.0
-    contraction: float = 0.8  # The model learns from a failed step, so this is gentler than usual.
+    contraction: float = 0.85  # The model learns from a failed step, so this is gentler than usual.
     short_step: float = 1.5  # A short step that fails brings it down to so many times its length,
     least_share: float = 0.1  # but one such step does not cut it below this share.
     largest_radius: float = 0.5  # From the middle, this reaches the whole cube.
-    rescaling: float = 3.0  # A scale from a guess grows so much whenever it holds back a good step.
+    rescaling: float = 2.0  # A scale from a guess grows so much whenever it holds back a good step.
     at_edge: float = 0.9  # A step beyond this share of the radius was held back.
     accurate: float = 0.2  # A model that predicts a reduction to this share needs no new fit.
     as_made: float = 0.01  # A design made farther than this from its request tests no prediction.
@@ -67,42 +67,46 @@ class Settings:
     no_gain: float = 1e-3  # It also ends when a step to the edge predicts under this share,
     stage_stalled: float = 0.22  # or when a window has removed under this share.
     nearby: float = 0.1  # Minimax may start from any better design this close.
-    contender: float = 1.5  # Minimax seldom gains more than this factor on least squares.
+    contender: float = 2.0  # Minimax seldom gains more than this factor on least squares.
     converged: float = 1e-7  # A descent has converged when its model predicts under this share.
     incumbent_stalled: float = 0.03  # It has stalled once a window removes under this share,
+    guess_stalled: float = 1e-6  # or this after a guess, whose own basin the user wants finished,
     polish_every: int = 6  # and then gets every sixth step, ever more seldom.
 
     # Views
     softness: float = 1.0  # the width of the soft clip, in median margins of the centre's curve
+    fewest_clipped: int = 48  # Fewer points are separate terms, or too coarse to land in a null.
     # of the running integral, the running variation, its quantiles, and the sorted values
     profile_weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)
 
     # Models
     neighbours: int = 3  # times d + 1 designs in a local one: slopes, and curvature along the path
+    small_model: int = 96  # Up to this size it has d + 1 more, for the curvature of a long valley.
     most_modes: int = 24
     modes_a_parameter: int = 2  # if that is more: a slope for each, and as many for curvature
-    shared_fit: dict[str, float] = field(default_factory=lambda: SHARED_FIT)
+    # A descent's designs lie along a path, and say less of each length scale than scattered ones.
+    shared_fit: dict[str, float] = field(default_factory=lambda: SHARED_FIT | {"each": 3.5})
     # The log length scales follow the data by a few steps of Fisher scoring from their last values.
     local_fits: int = 4
     common_information: float = 0.5  # that one design has on their mean,
-    own_information: float = 1.0  # and, over d, on each one about that mean
-    longest_fit: float = 0.5  # The information is only roughly known, so no move is longer.
+    own_information: float = 1.5  # and, over d, on each one about that mean
+    longest_fit: float = 0.35  # The information is only roughly known, so no move is longer.
     shortest_fit: float = 0.3  # A shorter move hardly changes the model, and ends the fit.
-    local_length: float = 2.0  # the prior's length scale, in distances to the farthest design
+    local_length: float = 3.0  # the prior's length scale, in distances to the farthest design
     local_bias: float = 10.0  # The mean of all curves lies far off, and must not pull steps back.
-    local_resolution: float = 1e-4  # The modes resolve this share of the squared merit.
-    far_nugget: float = 1e-5  # of the farthest design
+    local_resolution: float = 1e-6  # The modes resolve this share of the squared merit.
+    far_nugget: float = 1e-7  # of the farthest design
     jitter: float = 1e-13  # A descent spans many scales, and more would blur the nearest designs.
     closest: float = 1e-6  # Neighbours within this share of the radius add nothing but rounding.
-    # Distance along a direction counts by the fourth root of the curves' slope there, down to a
+    # Distance along a direction counts by the fifth root of the curves' slope there, down to a
     # slope of 1% of the steepest. A stronger power trusts old slopes too far along a flat valley.
-    metric_power: float = 0.25
+    metric_power: float = 0.2
     metric_least: float = 1e-4
 
     # The subproblem
     iterations: int = 12  # The model is not exact, so neither need its minimum be,
     tolerance: float = 0.02  # and an iteration that gains under this share is the last.
-    ridge: float = 1e-2  # A parameter crosses the region only for this share of the sum of squares.
+    ridge: float = 0.02  # A parameter crosses the region only for this share of the sum of squares.
     repeat: float = 1e-3  # A design within this share of a step of an earlier one teaches nothing.
 
     # A region that fails
@@ -113,11 +117,11 @@ class Settings:
 
     # Global steps. Their phase ends after `global_failures` steps in a row without a gain, or at
     # `global_goal` of the starting designs' deviation. A local model guides better from there.
-    global_steps: int = 10
+    global_steps: int = 8
     global_failures: int = 3
     global_goal: float = 0.15
-    blend: float = 8.0  # Far from an optimum the mean deviation guides better, so α adds so much.
-    kappa: float = 0.3  # the weight of exploration, before it is scaled up with the blend
+    blend: float = 14.0  # Far from an optimum the mean deviation guides better, so α adds so much.
+    kappa: float = 0.4  # the weight of exploration, before it is scaled up with the blend
     batch_kappa: float = 0.7  # more while designs are pending, or a batch would pile up
     batch_gap: float = 0.3  # between the designs of a batch, as a share of their step
     pool: int = 96  # random candidates
@@ -141,8 +145,8 @@ class Settings:
     # Moving features. Profiles are used if the residuals' leave-one-out error is above the share
     # `unpredictable` of their spread, and some profile's share is under `advantage` times that.
     unpredictable: float = 0.7
-    advantage: float = 0.4
-    early: float = 1.5  # They are considered for so many windows, and then at restarts,
+    advantage: float = 0.35
+    early: float = 4.0  # They are considered for so many windows, and then at restarts,
     rejudge: float = 1.5  # whenever the evaluations have grown by this factor.
     shortest_grid: int = 16  # Fewer points cannot show a narrow feature.
     left_out_designs: int = 4  # times d + 1. More would say little more, at a cubic cost.
@@ -150,18 +154,30 @@ class Settings:
     left_out_length: float = 2.0  # in diameters of the designs: with the nugget, nearly a plane
     left_out_nugget: float = 1e-6
 
+    # Restarts fit the predictable parts first if the worst parts' leave-one-out error is above the
+    # share `wild_part` of their spread, and the best parts' share is under `tame_part` times that.
+    wild_part: float = 0.5
+    tame_part: float = 0.7
+
+    # The phase is dropped, or taken back, once that predicts the magnitudes so many times better.
+    phase_penalty: float = 2.0
+    rejudge_phase: float = 1.2  # It is judged whenever the evaluations have grown by this factor.
+
     # Restarts take these in turn: how many parameters to draw, and the stage to begin with. One
     # alone mostly slides straight back. Some basins of the worst deviation are none of the squares.
     hop_sizes: tuple[int, ...] = (2, 2, 3, MAX_PARAMETERS)
     hop_stages: tuple[int, ...] = (SQUARES, MINIMAX, SQUARES, SQUARES)
     idleness: float = 6.0  # The odds of being drawn go as the metric to minus this power.
     margin: float = 0.05  # Draws keep off the bounds, where a simulator is often flat or fails.
-    draws: int = 4  # The one farthest from all designs is taken. Of many, it would be a corner.
+    draws: int = 10  # The one farthest from all designs is taken. Of many, it would be a corner.
     restart_gap: float = 1e-3  # A draw this close to an earlier design is no restart.
     restart_radius: float = 0.2  # A new descent's model has no close neighbours yet.
     catch_up: float = 0.25  # A restart goes on while a window closes this share of its log gap,
     least_catch_up: float = 0.08  # and its model predicts that one step will close this share.
     same_basin: float = 0.17  # Descents whose misfits differ by under this share have met.
+    first_reach: float = 2.0  # After a guess in loose bounds, draws span so many times its scale,
+    outreach: float = 1.15  # and so much more at each restart: tenfold in about sixteen.
+    retreat: float = 0.65  # A draw that fails undoes three of those, since overflow lies beyond.
 
     # Noise
     negligible_noise: float = 0.003  # Under this share of the best deviation it cannot mislead.
