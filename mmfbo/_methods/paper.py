@@ -22,7 +22,7 @@ SOBOL_POOL = 256
 LOCAL_WIDTHS = np.geomspace(0.2, 0.005, 128)
 PROGRESS = 0.9  # A step makes progress if it takes the best g below this share of itself.
 WIDENINGS = 4  # The most multiples of `stall_distance` that a design must keep from the others.
-MOST_CONTENDERS = 500  # The answer is chosen by a model of so many of the best, whose fit is cubic.
+CONTENDERS = 500  # The answer is chosen by a model of so many of the best, whose fit is cubic.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,13 +192,14 @@ class PaperSearch:
         return None
 
     def answer(self, evidence: Evidence, allowed: Mask) -> Answer:
-        best = evidence.incumbent(allowed)
         rows = np.sort(
-            np.where(allowed, evidence.score, np.inf).argsort(kind="stable")[:MOST_CONTENDERS]
+            np.where(allowed, evidence.score, np.inf).argsort(kind="stable")[:CONTENDERS]
         )
-        worst = self.deviation_model(evidence, rows).acquisition(evidence.U[rows], 0.0)
+        # A slice spares long curves a copy.
+        model = self.deviation_model(evidence, rows if len(allowed) > CONTENDERS else slice(None))
+        worst = model.acquisition(model.U, 0.0)
         row = int(rows[np.where(allowed[rows], worst, np.inf).argmin()])
         if self.loss.terms is not None:
             # Clipping puts kinks in the residual that the basis rounds off, and hides the margin.
-            row = best
+            row = evidence.incumbent(allowed)
         return Answer(row, float(worst[rows.searchsorted(row)]), noisy=False)
