@@ -3,10 +3,14 @@
 import pytest
 
 from benchmarks import ablation, count
+from benchmarks.count.task import Unavailable
 
 
 def errors(ingredient, problem):
-    return ablation.run(ingredient, problem, seed=1, budget=90).errors
+    try:
+        return ablation.run(ingredient, problem, seed=1, budget=90).errors
+    except Unavailable as reason:
+        pytest.skip(str(reason))
 
 
 @pytest.mark.parametrize("ingredient", list(ablation.WITHOUT)[1:])
