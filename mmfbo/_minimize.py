@@ -26,6 +26,7 @@ def minimize(
     budget: int,
     grid: Any = None,
     tolerance: Any = None,
+    loss: str = "max",
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -45,7 +46,8 @@ def minimize(
     """Find the design whose curve is best at its worst point, against a target or within limits.
 
     It raises the curve's worst margin. For a plain target, that minimises
-    ``g(x) = max(((simulate(x) - target) / tolerance)**2)`` over the grid.
+    ``g(x) = max(((simulate(x) - target) / tolerance)**2)`` over the grid. With `loss` it fits
+    measured data by least squares instead.
 
     Parameters
     ----------
@@ -62,15 +64,17 @@ def minimize(
     budget : int
         The most evaluations in all: starting designs, failures and those in `checkpoint` count,
         unless they have been withdrawn.
-    grid, tolerance, transform, x0, weights, constraints, n_init, method, rng : optional
+    grid, tolerance, loss, transform, x0, weights, constraints, n_init, method, rng : optional
         As for `Optimizer`.
     goal : float, optional
         Stop once the answer has ``g <= goal``: by the model's estimate, if the method finds the
-        curves noisy. 1 means that the whole curve is within its `tolerance` or its limits.
+        curves noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
+        fit, it means that the errors are so on average.
     patience : int, optional
         Stop after this many evaluations without a gain that matters: 1% of the worst error or of
         the margin, more than noise gives by luck, and not negligible on the problem's scale.
-        Starting designs and failures do not count. ``3 * (d + 1)`` suits most problems.
+        Starting designs and failures do not count. ``3 * (d + 1)`` suits most problems. In a
+        fit, a gain matters if a move of a tenth of a standard error would make it.
     callback : callable, optional
         Gets the `Result` so far after each evaluation. It may raise StopIteration to end the run.
     catch : exception class or tuple of them, optional
@@ -119,6 +123,7 @@ def minimize(
         target,
         grid=grid,
         tolerance=tolerance,
+        loss=loss,
         transform=transform,
         x0=Resuming(x0, checkpoint),
         weights=weights,

@@ -35,8 +35,8 @@ class Optimizer:
     """Propose designs whose curve fits a target or limits, while you run the evaluations.
 
     It raises the curve's worst margin. For a plain target, that minimises
-    ``g(x) = max(((f(x) - target) / tolerance)**2)`` over the grid. A call that raises leaves the
-    optimiser and its checkpoint as they were.
+    ``g(x) = max(((f(x) - target) / tolerance)**2)`` over the grid, unless `loss` asks for a fit.
+    A call that raises leaves the optimiser and its checkpoint as they were.
 
     Parameters
     ----------
@@ -49,8 +49,16 @@ class Optimizer:
         `grid`. A dict by name gives either for each of several curves.
     grid : array_like, shape (T,), or dict, optional
         The points of the curve, ascending or descending. By default they are evenly spaced.
+        In a fit they may repeat, as replicates do, and be in any order.
     tolerance : float or array_like, shape (T,), or dict, optional
-        The error that counts as 1 at each point of a plain target. Infinity ignores a point.
+        The error that counts as 1 at each point of a plain target. Infinity ignores a point. In a
+        fit it is each point's standard deviation.
+    loss : {"max", "squares", "soft_l1"}, optional
+        How the errors ``r = (y - target) / tolerance`` make g. The default is the largest ``r**2``.
+        The others *fit* measured data, and take no limits and no `weights`. Under ``"squares"`` g
+        is the mean of ``r**2``, and under ``"soft_l1"``, which withstands outliers, the mean of
+        ``2 * (sqrt(1 + r**2) - 1)``. With no `tolerance`, ``"soft_l1"`` estimates the standard
+        deviation from the misfit, and g is the square of a robust mean error in the curve's units.
     transform : {"abs", "power", "db"} or dict, optional
         Judge the curve y, which may then be complex, by ``|y|``, ``|y|**2`` or ``20 log10 |y|``.
         The target and the limits are in those units.
@@ -91,6 +99,7 @@ class Optimizer:
         *,
         grid: Any = None,
         tolerance: Any = None,
+        loss: str = "max",
         transform: Any = None,
         x0: Any = None,
         weights: Any = "trapezoid",
@@ -103,7 +112,7 @@ class Optimizer:
         from mmfbo._methods import resolve
 
         space = Space(bounds, constraints)
-        curves = Target(target, grid, tolerance, weights, transform)
+        curves = Target(target, grid, tolerance, weights, transform, loss)
         x0, earlier = x0 if isinstance(x0, Resuming) else (x0, checkpoint)
         guesses = space.check_guesses(x0, lambda x: _has_run(earlier, space, x))
         options = resolve(method)

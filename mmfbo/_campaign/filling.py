@@ -20,8 +20,8 @@ class Fill(NamedTuple):
     """What is known of one curve's gaps, once they are filled."""
 
     reach: float  # a complete curve within this squared distance would change the fill
-    bound: float  # a cautious score of the gaps
-    point: int  # the one that has it
+    points: Indices  # those that are missing
+    bounds: Array  # a cautious deviation at each
     wide: Indices  # the points in gaps too wide for that
 
 
@@ -44,7 +44,7 @@ class Filling:
     def add(self, row: int, residual: Array) -> None:
         """Take note of a row that has gaps."""
         deviations = self._target.loss.deviations(residual)
-        self.observed[row] = float(np.fmax.reduce(deviations, initial=-math.inf))
+        self.observed[row] = float(self._target.loss.combined(deviations))
 
     @property
     def is_current(self) -> bool:
@@ -67,11 +67,12 @@ class Filling:
                 continue
             distance = ((complete - u) ** 2).sum(axis=1)
             nearest, residual = distance.argsort(kind="stable")[:count], residual_of(row)
-            filled, bound, point = gaps.fill(residual, R[donors[nearest]], loss)
+            filled, bounds = gaps.fill(residual, R[donors[nearest]], loss)
             tables.fill(row, filled)
             farthest = (1 + 1e-9) * distance[nearest[-1]] if len(nearest) == count else math.inf
+            points = np.flatnonzero(np.isnan(residual).reshape(-1, loss.points).any(axis=0))
             wide = gaps.wide(np.isnan(residual[: loss.points]), loss.axis)
-            self._fills[row] = Fill(farthest, bound, point, wide)
+            self._fills[row] = Fill(farthest, points, bounds[points], wide)
         self._prefer_whole(rows)
         self._cautious, self._filled_at = None, (len(tables), tables.revision)
 
@@ -100,7 +101,7 @@ class Filling:
     def _cautious_scores(self, rows: Indices, gapped: Indices, U: Array, Y: Array) -> Array:
         """Return the gapped rows' scores, taking wide gaps from the nearest curve that has them."""
         fills, R = [self._fills[row] for row in rows[gapped].tolist()], self._tables.residuals()
-        scores, worst = np.array([fill.bound for fill in fills]), [fill.point for fill in fills]
+        loss, bounds = self._target.loss, [fill.bounds.copy() for fill in fills]
         if wide := [k for k, fill in enumerate(fills) if len(fill.wide)]:
             present = ~np.isnan(Y)[np.ix_(rows, self._target.active)]
             somewhere = np.asarray(present.any(axis=0))
@@ -110,12 +111,16 @@ class Filling:
                 donors = rows[nearest[present[nearest][:, points].argmax(axis=0)]]
                 for donor in set(donors.tolist()):
                     lent = points[donors == donor]
-                    deviations = self._target.loss.deviations(R[donor])[lent]
-                    if deviations.max() > scores[k]:
-                        scores[k], worst[k] = deviations.max(), int(lent[deviations.argmax()])
-        self.blamed = {}
+                    at = fills[k].points.searchsorted(lent)
+                    bounds[k][at] = np.maximum(bounds[k][at], loss.deviations(R[donor])[lent])
+        self.blamed, scores = {}, np.empty(len(fills))
         for k, row in enumerate(rows[gapped].tolist()):
-            if scores[k] >= self.observed[row]:
-                self.blamed[row] = worst[k]
-            scores[k] = max(scores[k], self.observed[row])
+            if loss.is_fit:
+                deviations = loss.deviations(R[row])
+                deviations[fills[k].points] = bounds[k]
+                scores[k] = loss.combined(deviations)
+                continue
+            if bounds[k].max() >= self.observed[row]:
+                self.blamed[row] = int(fills[k].points[bounds[k].argmax()])
+            scores[k] = max(bounds[k].max(), self.observed[row])
         return np.minimum(scores, 1e150)

@@ -17,8 +17,8 @@ def extent(residuals: Array) -> float:
     return float(np.fmax.reduce(np.abs(residuals), axis=None, initial=0.0))
 
 
-def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float, int]:
-    """Return the residual with its NaN filled, and a cautious score of its gaps with its point.
+def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, Array]:
+    """Return the residual with its NaN filled, and (T,) a cautious deviation at each point.
 
     `donors` are (k, channels) complete residuals, nearest first; k may be 0. The fill is their
     affine combination that fits the points that exist, plus what is left, interpolated along the
@@ -50,10 +50,9 @@ def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, float, int]
         roughness = np.maximum(np.append(steps, 0.0), np.append(0.0, steps))
         doubt[gaps] = misfit + np.interp(at, along, roughness)
     bounds = _worst_within(np.where(missing, guess, residual), doubt, loss)
-    point = int(np.where(missing.reshape(-1, loss.points).any(axis=0), bounds, -np.inf).argmax())
     # A wild extrapolation must not become the largest curve that the model sees.
     cap = 2 * max(worst, extent(donors))
-    return np.where(missing, np.clip(guess, -cap, cap), residual), float(bounds[point]), point
+    return np.where(missing, np.clip(guess, -cap, cap), residual), bounds
 
 
 def _worst_within(residual: Array, doubt: Array, loss: Loss) -> Array:

@@ -35,6 +35,8 @@ def describe(campaign: Campaign) -> tuple[dict[str, Any], dict[str, Array]]:
         "method": campaign.options.name,
         "options": dataclasses.asdict(campaign.options),
     }
+    if target.loss.is_fit:
+        problem |= {"loss": target.loss_name, "has_tolerance": target.has_tolerance}
     arrays = {
         "target": target.values.real,
         "grid": target.grid,
@@ -115,12 +117,14 @@ def read_target(store: Store, problem: dict[str, Any], without_grid: list[str]) 
             options["target"][name] = values[part].astype(np.complex128)
             options["target"][name].imag = store.get_array("target_imag")[part]
         options["grid"][name] = None if name in without_grid else grid[part]
-        options["tolerance"][name] = None if limits else tolerance[part]
+        given = problem.get("has_tolerance", True) and not limits
+        options["tolerance"][name] = tolerance[part] if given else None
         options["transform"][name] = curve.get("transform")
     if not problem["named_curves"]:
         options = {key: by_name[name] for key, by_name in options.items()}
     rule = problem["weights"]
-    return Target(**options, weights=store.get_array("weights") if rule == "given" else rule)
+    weights = store.get_array("weights") if rule == "given" else rule
+    return Target(**options, weights=weights, loss=problem.get("loss", "max"))
 
 
 def require_functions(store: Store, problem: dict[str, Any], given: int) -> None:

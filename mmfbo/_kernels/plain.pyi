@@ -11,6 +11,7 @@ _Space = Any  # a `Domain` of the methods, which are a layer above
 
 lanes: int
 BELIEVED: int
+AVERAGES: dict[str, int]
 STAGES: dict[str, int]
 STANDINGS: tuple[int, int, int, int]
 VERDICTS: dict[int, str]
@@ -141,7 +142,9 @@ def pack_loss(
     matches: bool,
     limited: bool,
     touching: float,
+    average: int = 0,
 ) -> tuple[Array, float]: ...
+def averages(kind: int, deviations: Array, out: Array) -> None: ...
 def residual(flat: Array, y: Array, out: Array) -> bool: ...
 def deviations(flat: Array, R: Array, out: Array) -> None: ...
 def since_gain(flat: Array, scores: Array, start: int, goal: float, noise: float) -> int: ...
@@ -264,6 +267,7 @@ def run_solver(
     floor: float = 0,
     ridge: float = 0,
     metric: Array | None = None,
+    average: int = 1,
 ) -> tuple[Array, float, float]: ...
 def run_polish(
     model: Posterior, starts: Array, kappa: float, box: Array, evaluations: int, gain: float

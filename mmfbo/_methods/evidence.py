@@ -56,7 +56,7 @@ class Evidence:
 
     @cached_property
     def score(self) -> Array:
-        """(n,) each residual's worst deviation."""
+        """(n,) each residual's score."""
         return self.tables.scores()[self.rows]
 
     @cached_property

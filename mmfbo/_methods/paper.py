@@ -83,6 +83,11 @@ class Paper:
 
     def start(self, domain: Domain, loss: Loss) -> PaperSearch:
         """Return a new run of this method."""
+        if loss.is_fit:
+            raise ValueError(
+                f"method='paper' minimises the worst point, and cannot take loss={loss.name!r}; "
+                "use method='auto'"
+            )
         return PaperSearch(self, domain, loss)
 
 

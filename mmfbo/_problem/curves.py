@@ -97,7 +97,7 @@ def resample(t: Array, y: Response, grid: Array, name: str) -> Response:
         return np.full(len(grid), np.nan)
     # An end printed to six digits may fall short of the same point in full precision.
     ends = t[[0, -1]]
-    step = np.abs(np.diff(grid)).min() if len(grid) > 1 else np.inf
+    step = np.diff(np.unique(grid)).min(initial=np.inf)
     slack = np.minimum(5e-6 * np.abs(ends) + 1e-9 * (ends[1] - ends[0]), 0.01 * step)
     covered = (grid >= ends[0] - slack[0]) & (grid <= ends[1] + slack[1])
     if not covered.any() and len(t) > 1 and (ends[0] > grid.max() or ends[1] < grid.min()):

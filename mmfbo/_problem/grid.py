@@ -19,20 +19,26 @@ def require_within_limit(points: int, name: str) -> None:
         )
 
 
-def read_grid(grid: Any, label: str) -> Array:
-    """Return a checked grid; `label` names its curve in an error."""
+def read_grid(grid: Any, label: str, *, any_order: bool = False) -> Array:
+    """Return a checked grid; `label` names its curve in an error.
+
+    With `any_order` it is only a list of the places that were measured, which may repeat.
+    """
     name = f"grid{label}"
     points = real_array(grid, name)
     if points.ndim != 1 or points.size == 0:
         raise ValueError(f"{name} must be a 1-D array of points, not of shape {points.shape}")
     require_within_limit(len(points), name)
     require_finite(points, name)
+    if any_order:
+        return points
     require_one_sweep(points, name)
     if (repeated := points[1:] == points[:-1]).any():
         index = int(repeated.argmax()) + 1
         raise ValueError(
             f"{name} must strictly ascend or descend, but has {points[index]} after "
-            f"{points[index - 1]} at index {index}; drop repeated points"
+            f"{points[index - 1]} at index {index}; drop repeated points, or to fit replicates "
+            "give loss='squares'"
         )
     return points
 
@@ -49,8 +55,15 @@ def require_one_sweep(points: Array, name: str) -> None:
         )
 
 
+def is_one_sweep(points: Array) -> bool:
+    """Return whether the points strictly ascend or descend."""
+    return bool((points[1:] > points[:-1]).all() or (points[1:] < points[:-1]).all())
+
+
 def unit_interval(grid: Array) -> Array:
-    """Return the grid scaled to [0, 1]."""
+    """Return the grid scaled to [0, 1]. One that repeats or turns back is spaced evenly."""
+    if not is_one_sweep(grid):
+        return np.linspace(0.0, 1.0, len(grid))
     return (grid - grid.min()) / np.ptp(grid) if len(grid) > 1 else np.zeros(1)
 
 

@@ -5,21 +5,24 @@ so that a change of 1 is about one tolerance. It has a *channel* for each of the
 count, followed by T imaginary parts if any point has a transform.
 
 The *deviation* at a point is 1 - margin: at most 1 inside the limits, and negative deep inside a
-limit that has one side. A curve's score is its worst deviation, and g = max(0, score)².
+limit that has one side. A curve's score is its worst deviation or, in a *fit*, an average of them
+that loss/average.pxi defines. Then g = max(0, score)².
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._base.axis import Axis
+from mmfbo._base.suggest import suggest
 from mmfbo._kernels import native
 from mmfbo._problem.curves import Response
 
+LOSSES = ("max", "squares", "soft_l1")
 IDENTITY, MAGNITUDE, POWER, DECIBELS = range(4)
 # Keeps an exact null finite in decibels, 300 dB under the residual's unit.
 LEAST_POWER = 1e-30
@@ -30,6 +33,15 @@ _OF_POWER: dict[int, Callable[[Array], Array]] = {
     POWER: lambda power: power,
     DECIBELS: lambda power: 10 * np.log10(power + LEAST_POWER),
 }
+
+
+def check_loss(name: Any) -> str:
+    """Return the name of a loss, or refuse what is none."""
+    if not isinstance(name, str):
+        raise TypeError(f"loss must be 'max', 'squares' or 'soft_l1', not {name!r}")
+    if name not in LOSSES:
+        raise ValueError(f"there is no loss {name!r}; {suggest(name, LOSSES)}")
+    return name
 
 
 class Terms(NamedTuple):
@@ -68,10 +80,18 @@ class Loss:
 
     It is the Python face of loss/loss.pxi, which reads `packed`. `limited` says that some curve is
     under limits. `scale` is a residual that is unremarkable: the target's range, in tolerances.
+    `name` is one of `LOSSES`. Unless it `has_tolerance`, soft_l1 finds its knee from the misfit.
     """
 
-    def __init__(self, axis: Axis, scaling: Scaling, terms: Terms | None, *, limited: bool) -> None:
-        self.axis, self.terms, self.limited = axis, terms, limited
+    name = "max"  # of a loss that an earlier release pickled
+
+    def __init__(
+        self, axis: Axis, scaling: Scaling, terms: Terms | None, *, limited: bool,
+        name: str = "max", has_tolerance: bool = True,
+    ) -> None:  # fmt: skip
+        self.axis, self.terms, self.limited, self.name = axis, terms, limited, name
+        self_scaled = name == "soft_l1" and not has_tolerance
+        self._average = native.AVERAGES["self_scaled" if self_scaled else name]
         self.points = len(axis.weights)
         self.paired = terms is not None and bool(terms.transform.any())
         self.channels = self.points * (1 + self.paired)
@@ -84,8 +104,13 @@ class Loss:
         weights = axis.weights if axis.chosen else np.full(self.points, 1 / self.points)
         self.packed, self.scale = native.pack_loss(
             size, active, axis.starts, centre, unit, weights, terms, self._matches(), limited,
-            ROUNDING,
+            ROUNDING, self._average,
         )  # fmt: skip
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether the score averages the deviations, and is not the worst of them."""
+        return self.name != "max"
 
     def _matches(self) -> bool:
         """Return whether every point has a value to match, where its deviation is 0 and least."""
@@ -119,10 +144,30 @@ class Loss:
         return out
 
     def score(self, residual: Array) -> tuple[float, int]:
-        """Return one residual's worst deviation and its point; NaN if it has a gap."""
+        """Return one residual's score and its worst point; NaN if it has a gap."""
         deviations = self.deviations(residual)
         point = int(deviations.argmax())
-        return float(deviations[point]), point
+        worst = float(deviations[point])
+        return float(self.combined(deviations)) if np.isfinite(worst) else worst, point
+
+    def combined(self, deviations: Array) -> Array:
+        """Return (...) the scores of deviations (..., T), leaving out NaN."""
+        if not self.is_fit:
+            return np.asarray(np.fmax.reduce(deviations, axis=-1, initial=-np.inf))
+        return self._averages(deviations)[..., 0]
+
+    def knee(self, residual: Array) -> float:
+        """Return the deviation past which a point's pull stops growing; infinite but for soft_l1.
+
+        It is 1 with a tolerance, and else a robust estimate of this residual's standard deviation.
+        """
+        return float(self._averages(self.deviations(residual))[1]) if self.is_fit else np.inf
+
+    def _averages(self, deviations: Array) -> Array:
+        out = np.empty((*deviations.shape[:-1], 2))
+        rows = np.ascontiguousarray(deviations).reshape(-1, deviations.shape[-1])
+        native.averages(self._average, rows, out.reshape(-1, 2))
+        return out
 
     def transformed(self, R: Array) -> Array:
         """Return z (..., T) of residuals (..., channels). NaN stays NaN."""

@@ -23,9 +23,9 @@ from mmfbo._problem.curves import (
     read_values,
     resample,
 )
-from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
+from mmfbo._problem.grid import is_one_sweep, quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
-from mmfbo._problem.loss import Loss, Scaling, Terms
+from mmfbo._problem.loss import Loss, Scaling, Terms, check_loss
 from mmfbo._problem.thinning import thinned
 from mmfbo._problem.wanted import Wanted, limits_in
 
@@ -41,7 +41,10 @@ class Target:
     `values`, `grid`, `tolerance`, `lower` and `upper` have `size` entries, as `Wanted` describes
     them. `active` indexes those that count, `axis` describes them, and there the residual is
     ``(y - centre) / unit``. `weights` is the rule's name, or the `size` weights as given.
+    `loss_name` is the argument `loss`, and `has_tolerance` whether any tolerance was given.
     """
+
+    loss_name, has_tolerance = "max", True  # of a target that an earlier release pickled
 
     def __init__(
         self,
@@ -50,18 +53,25 @@ class Target:
         tolerance: Any = None,
         weights: Any = "trapezoid",
         transform: Any = None,
+        loss: Any = "max",
     ) -> None:
         self.named = isinstance(target, Mapping)
         targets = dict(target) if self.named else {UNNAMED: target}
         if not targets or not all(isinstance(name, str) and name for name in targets):
             raise ValueError(f"target needs at least one curve, named by text, not {list(targets)}")
+        self.loss_name, fit = check_loss(loss), loss != "max"
+        given = tolerance.values() if isinstance(tolerance, Mapping) else [tolerance]
+        self.has_tolerance = any(entry is not None for entry in given)
+        if fit:
+            _check_fit(loss, targets, tolerance if self.has_tolerance else None, weights)
         self.curves: dict[str, Wanted] = {}
         self.segments: dict[str, slice] = {}
         self.size = 0
         options = {"grid": grid, "tolerance": tolerance, "transform": transform}
-        for name, given in targets.items():
+        for name, entry in targets.items():
             own = {key: self._share(value, name, targets, key) for key, value in options.items()}
-            self.curves[name] = Wanted(given, **own, label=f"[{name!r}]" if self.named else "")
+            label = f"[{name!r}]" if self.named else ""
+            self.curves[name] = Wanted(entry, **own, label=label, fit=fit)
             self.segments[name] = slice(self.size, self.size + len(self.curves[name].grid))
             self.size = self.segments[name].stop
         require_within_limit(self.size, "target")
@@ -83,7 +93,10 @@ class Target:
         self.centre, self.unit = map(np.concatenate, scalings)
         scaling = Scaling(self.size, self.active, self.centre, self.unit)
         limited = any(part.limits for part in parts)
-        self.loss = Loss(self.axis, scaling, self._terms(), limited=limited)
+        self.loss = Loss(
+            self.axis, scaling, self._terms(), limited=limited, name=loss,
+            has_tolerance=self.has_tolerance,
+        )  # fmt: skip
 
     def statement(self) -> dict[str, Any]:
         """Return the arguments that make this target again."""
@@ -91,14 +104,15 @@ class Target:
         arguments: dict[str, Any] = {
             "target": {name: part.limits or part.values for name, part in parts},
             "grid": {name: part.grid if part.grid_given else None for name, part in parts},
-            "tolerance": {name: None if part.limits else part.tolerance for name, part in parts},
+            "tolerance": {
+                name: part.tolerance if self.has_tolerance and not part.limits else None
+                for name, part in parts
+            },
             "transform": {name: part.transform for name, part in parts},
         }
         if not self.named:
-            return {key: value[UNNAMED] for key, value in arguments.items()} | {
-                "weights": self.weights
-            }
-        return arguments | {"weights": self.weights}
+            arguments = {key: value[UNNAMED] for key, value in arguments.items()}
+        return arguments | {"weights": self.weights, "loss": self.loss_name}
 
     def require_room(self, evaluations: int, name: str) -> None:
         """Refuse a number of evaluations that is past the limit, or whose curves cannot fit."""
@@ -160,7 +174,9 @@ class Target:
             grid = self.grid[segment]
             positions.append(unit_interval(grid[counts]))
             starts.append(starts[-1] + len(positions[-1]))
-            if isinstance(self.weights, str):
+            if self.loss_name != "max":
+                weights.append(np.ones(len(positions[-1])))
+            elif isinstance(self.weights, str):
                 # On the whole grid, or the edges of an ignored band would inherit its weight.
                 own = quadrature(unit_interval(grid), self.weights)[counts]
                 weights.append(own / own.sum())
@@ -235,6 +251,8 @@ class Target:
         parts, own = [], {}
         for key, y, name in entries:
             wanted = self.curves[key]
+            if has_own_grid(y) and _lists_replicates(wanted, y[0]):
+                y = y[1]
             if has_own_grid(y):
                 if not wanted.grid_given:
                     raise ValueError(
@@ -248,7 +266,8 @@ class Target:
                 more = len(run[0]) <= _MOST_SPARE and not np.array_equal(run[0], wanted.grid)
                 if wanted.limits or more:
                     own[key] = thinned(wanted, *run, curves=len(entries))
-                if not wanted.limits and (wanted.may_be_complex or run[1].dtype.kind != "c"):
+                is_a_bound = not (wanted.limits or self.loss.is_fit)
+                if is_a_bound and (wanted.may_be_complex or run[1].dtype.kind != "c"):
                     excursions.warn_if_unchecked(wanted, *run, parts[-1])
             else:
                 if getattr(y, "ndim", 1) == 2 and hasattr(y, "iloc"):
@@ -285,6 +304,33 @@ def _rows(table: Any) -> list[Any]:
     if hasattr(table, "iloc"):
         return [table.iloc[row] for row in range(len(table))]
     return list(np.asarray(table))
+
+
+def _lists_replicates(wanted: Wanted, t: Any) -> bool:
+    """Return whether a run's own grid is a target's that repeats, and so cannot be interpolated."""
+    if len(t) != len(wanted.grid) or is_one_sweep(wanted.grid):
+        return False
+    return bool(np.allclose(real_array(t, "the grid t"), wanted.grid, rtol=5e-6, atol=0))
+
+
+def _check_fit(loss: str, targets: dict[str, Any], tolerance: Any, weights: Any) -> None:
+    """Refuse what has no meaning under a loss that averages."""
+    if any(map(limits_in, targets.values())):
+        raise ValueError(
+            f"loss={loss!r} fits a plain target, but the target has limits, which must hold at "
+            "every point; give the measured values as the target, or use loss='max'"
+        )
+    if not (isinstance(weights, str) and weights == "trapezoid"):
+        raise ValueError(
+            f"weights does nothing under loss={loss!r}, where every point counts once; to trust a "
+            "point less, give it a larger tolerance"
+        )
+    by_name = isinstance(tolerance, Mapping)
+    if lacking := [name for name in targets if by_name and tolerance.get(name) is None]:
+        raise ValueError(
+            f"tolerance lacks {lacking}, but under loss={loss!r} it is the standard deviation "
+            "that weighs the curves against each other; give one for every curve"
+        )
 
 
 def _require_complex_allowed(wanted: Wanted, name: str) -> None:

@@ -35,9 +35,13 @@ class Wanted:
     `values` is the plain target, or NaN under limits. `tolerance` is infinite at a point that is
     ignored, and the least of them where limits overlap. `lower` and `upper` are the tightest
     limits. `labels` are what a Series that holds this curve should be indexed by, if anything.
+    The grid of a `fit` may repeat a point, and be in any order.
     """
 
-    def __init__(self, target: Any, grid: Any, tolerance: Any, transform: Any, label: str) -> None:
+    def __init__(
+        self, target: Any, grid: Any, tolerance: Any, transform: Any, label: str, *,
+        fit: bool = False,
+    ) -> None:  # fmt: skip
         if (
             not (transform is None or isinstance(transform, str))
             or transform not in transforms.CODES
@@ -51,7 +55,7 @@ class Wanted:
         self.placed: list[Placed] = []
         self.labels: Any = None
         if grid is not None:
-            self.labels = self.grid = read_grid(grid, label).copy()
+            self.labels = self.grid = read_grid(grid, label, any_order=fit).copy()
         self.values: Response
         if self.limits:
             self._read_limits()

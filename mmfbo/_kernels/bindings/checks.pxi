@@ -94,7 +94,7 @@ def run_stream(rng, idx count):
 
 def run_solver(
     Posterior model not None, bint minimax, start, box, A, b, idx steps, double gain,
-    double floor=0, double ridge=0, metric=None
+    double floor=0, double ridge=0, metric=None, int average=MEAN_SQUARE
 ):
     """Solve a `Task` by minimax or least squares; return the design and the merit at each end."""
     cdef Arena arena = Arena()
@@ -103,7 +103,7 @@ def run_solver(
     cdef double ends[2]
     cdef Task task = Task(
         copy_of(arena, box, 2 * d), copy_of(arena, A, C * d), copy_of(arena, b, C), C, NULL, floor,
-        steps, gain, ridge,
+        steps, gain, ridge, average,
     )
     if metric is not None:
         task.metric = copy_of(arena, metric, d * d)

@@ -62,7 +62,7 @@ cdef class TrustRegion:
     """A step's `Subproblem`, lent to the function that rounds the step to a lattice."""
 
     cdef const Subproblem* sub
-    cdef const Process* uncertain
+    cdef const Process* uncertain  # NULL in a fit, whose designs are ranked by their merits
     cdef readonly object origin, metric
 
     cdef double* read(self, values, idx rows) except NULL:
@@ -82,7 +82,7 @@ cdef class TrustRegion:
         """Return the design of least merit within the box, from a start."""
         cdef double* v = self.read(start, 1)
         cdef double ends[2]
-        descend_in_box(self.sub, v, self.read(box, 2), self.sub.settings.iterations, ends)
+        descend_in_box(self.sub, v, self.read(box, 2), self.sub.finish.iterations, ends)
         return array_of(v, self.sub.domain.d)
 
     def merit(self, design):
@@ -97,6 +97,16 @@ cdef class TrustRegion:
         cdef idx count = len(V)
         cdef double* Z = self.read(V, count)
         cdef double* alpha = take_raw(self.sub.scratch, count)
+        cdef double box[2 * MOST_PARAMETERS]
+        cdef double ends[2]
+        cdef idx c, d = self.sub.domain.d
+        if self.uncertain == NULL:
+            for c in range(count):
+                copy(box, Z + c * d, d)
+                copy(box + d, Z + c * d, d)
+                descend_in_box(self.sub, Z + c * d, box, 0, ends)
+                alpha[c] = ends[1]
+            return array_of(alpha, count)
         place_in_model(self.sub, Z, count, Z)
         # Under least squares, the mean square is made to outweigh the worst point.
         score_candidates(
@@ -112,8 +122,10 @@ cdef bint round_step(
     cdef TrustRegion region = TrustRegion()
     cdef Candidates candidates = Candidates()
     cdef Process uncertain
-    uncertain_step_model(&uncertain, step, run, False)
-    region.sub, region.uncertain = &step.sub, &uncertain
+    region.sub = &step.sub
+    if not is_a_fit(&run.evidence.loss):
+        uncertain_step_model(&uncertain, step, run, False)
+        region.uncertain = &uncertain
     region.origin = array_of(step.sub.origin, run.d)
     region.metric = array_of(step.sub.metric, (run.d, run.d))
     candidates.gate, candidates.domain, candidates.kept = gate[0], run.domain, True
@@ -144,7 +156,7 @@ def settle_on_kinks(
     fill(scale, 1, d)
     cdef Subproblem sub = Subproblem(
         &model.p, &search.domain, &search.settings, &arena.scratch, arena.take(d), scale, NULL,
-        True, 0, NULL,
+        True, 0, NULL, rough_finish(&search.settings),
     )
     with nogil:
         solve_subproblem(&sub, &start[0], radius, v, ends)

@@ -27,7 +27,7 @@ cdef struct Observation:
     bint deferred  # whether it ends early, and yields to a whole curve as the answer
     bint profiled  # whether its profiles have been written
     double score  # over the points that exist or have been filled; NaN if it failed
-    idx binding  # the point that has it
+    idx binding  # the point of largest deviation
     double extent  # of its residual. Under limits a curve may run away on the side that has none.
 
 cdef struct Counts:
@@ -138,9 +138,13 @@ cdef int score_row(Evidence* e, Scratch* scratch, idx row) except -1 nogil:
     cdef Observation* o = e.observations + row
     cdef idx mark = scratch.used, T = e.loss.points
     cdef double* values = cell(e, DEVIATIONS, row) if e.loss.lines.count else take_raw(scratch, T)
+    cdef Average average
     write_deviations(&e.loss, cell(e, RESIDUALS, row), values)
     o.binding = worst_of(values, T)
     o.score, o.profiled = values[o.binding], False
+    if is_a_fit(&e.loss) and isfinite(o.score):
+        average_present(&average, e.loss.average, scratch, values, T)
+        o.score = average.score
     release(scratch, mark)
 
 

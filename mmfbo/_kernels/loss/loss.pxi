@@ -6,6 +6,7 @@ cdef struct Loss:
     idx size  # grid points, the ignored ones too
     idx points, channels, curves
     idx most_lines  # at one point
+    int average  # how deviations become a score, as in average.pxi
     bint paired  # whether the channels hold imaginary parts
     bint matches  # whether every point has a value to match, so that no score is under 0
     bint limited  # whether any curve is under limits
@@ -38,6 +39,11 @@ cdef idx lay_out_loss(Loss* loss, double* flat) noexcept nogil:
 cdef inline idx open_loss(Loss* loss, const double* flat) noexcept nogil:
     memcpy(loss, flat, sizeof(Loss))
     return lay_out_loss(loss, <double*>flat)
+
+
+cdef inline bint is_a_fit(const Loss* loss) noexcept nogil:
+    """Return whether the score averages the deviations, and is not the worst of them."""
+    return loss.average != WORST
 
 
 cdef void describe_target(double* flat) noexcept nogil:
@@ -193,7 +199,7 @@ cdef inline double reported_score(const Loss* loss, double score) noexcept nogil
 
 def pack_loss(
     idx size, active, starts, centre, unit, weights, terms, bint matches, bint limited,
-    double touching
+    double touching, int average=WORST
 ):
     """Return the flat array of a loss, and its `scale`. `centre` has a number a channel."""
     cdef Arena arena = Arena()
@@ -204,7 +210,7 @@ def pack_loss(
     loss.size, loss.points, loss.channels = size, lines.points, len(centre)
     loss.curves, loss.paired = len(starts) - 1, loss.channels > loss.points
     loss.matches, loss.limited, loss.touching = matches, limited, touching
-    loss.lines.points, loss.lines.count = lines.points, lines.count
+    loss.lines.points, loss.lines.count, loss.average = lines.points, lines.count, average
     for k in range(lines.count):
         run = run + 1 if k and lines.point[k] == lines.point[k - 1] else 1
         loss.most_lines = max(loss.most_lines, run)

@@ -50,16 +50,17 @@ cdef int gather_curves(
     out[0] = Curves(n, T, R, mean, view.column_weights)
 
 
-cdef int fit_global_model(Model* model, Run* run, int stage, const Points* designs) except -1 nogil:
+cdef int fit_global_model(
+    Model* model, Run* run, const View* view, const Points* designs
+) except -1 nogil:
     cdef const Settings* s = run.settings
     cdef Scratch* scratch = run.scratch
-    cdef View view
+    cdef int stage = view.stage
     cdef Curves curves
     cdef idx i, j, n = designs.count, d = run.d
     cdef double* nugget = take_raw(scratch, n)
     cdef double variance = 0
-    new_view(&view, run, stage, designs.rows[0])
-    gather_curves(&curves, run, &view, designs)
+    gather_curves(&curves, run, view, designs)
     cdef double truncation = weigh_poor_curves(run, &curves, designs.rows, stage, nugget)
     if view.terms.paired:
         # A deviation in decibels says little of how finely the response itself must be known.
@@ -87,7 +88,7 @@ cdef int fit_global_model(Model* model, Run* run, int stage, const Points* desig
         model, run, modes.energy, s.global_length * sqrt(<double>d), s.global_jitter, s.global_fits,
         run.state.shape,
     )
-    lay_on_view(&model.mean, &view)
+    lay_on_view(&model.mean, view)
     model.mean.basis, model.mean.offset = modes.functions, <double*>curves.offset
 
 
@@ -106,11 +107,13 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     cdef Points pending = believed_designs(run)
     cdef idx i, d = run.d, best = centre_of(run, descent), count = s.pool + s.cloud
     cdef Points designs
+    cdef View view
     cdef Model model
     cdef Process uncertain
     if well_separated(&designs, run, best, s.separation, most_separated(run)).count < 2:
         return False
-    fit_global_model(&model, run, descent.stage, &designs)
+    new_view(&view, run, descent.stage, designs.rows[0])
+    fit_global_model(&model, run, &view, &designs)
     add_uncertainty(&uncertain, run.scratch, &model, pending.U, pending.count, run.state.origin)
     cdef double* pool = take_raw(run.scratch, count * d)
     for i in range(s.pool * d):
@@ -123,6 +126,7 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     cdef double kappa = s.batch_kappa if pending.count else s.kappa
     kappa *= 1 + s.blend / 4
     cdef Polish rule = Polish(kappa, s.blend, s.polish_evaluations, s.polish_gain)
+    aim_at_a_fit(&uncertain, &rule, run, &view)
     if not lowest_acquisition(
         &uncertain, run.scratch, &gate, run.evidence.cube.spacing, &rule, pool, count, s.starts, v
     ):

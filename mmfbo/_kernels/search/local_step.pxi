@@ -14,7 +14,7 @@ cdef struct Step:
 
 cdef inline bint stage_has_stalled(const Run* run, const Descent* descent) noexcept nogil:
     """A smooth stage ends when a window of steps has removed little of its merit."""
-    if descent.stage == MINIMAX:
+    if is_finishing(run, descent):
         return False
     return recent_reduction(descent, run.d) < run.settings.stage_stalled
 
@@ -26,7 +26,7 @@ cdef bint is_near_stage_minimum(
     cdef const Settings* s = run.settings
     cdef double length = 0
     cdef idx j
-    if descent.stage == MINIMAX or step.share > s.near_minimum:
+    if is_finishing(run, descent) or step.share > s.near_minimum:
         return False
     for j in range(run.d):
         length = max(length, fabs(v[j] - step.sub.origin[j]) / descent.scale[j])
@@ -69,6 +69,17 @@ cdef bint next_stage(Run* run, Descent* descent) except -1 nogil:
     return True
 
 
+cdef Finish finish_of(const Run* run, const Descent* descent) noexcept nogil:
+    """No stage follows a fit's, so its subproblem is solved tightly."""
+    cdef const Settings* s = run.settings
+    if not (is_a_fit(&run.evidence.loss) and is_finishing(run, descent)):
+        return rough_finish(s)
+    cdef double share = 1
+    if descent.reduction:
+        share = min(descent.reduction / score_of(run, descent.centre), 1.0)
+    return Finish(run.evidence.loss.average, s.fit_iterations, s.fit_tolerance, s.fit_ridge * share)
+
+
 cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogil:
     if not fit_local_model(&step.local, run, descent):
         return False
@@ -80,7 +91,7 @@ cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogi
         plane = NULL
     step.sub = Subproblem(
         NULL, &run.domain, run.settings, run.scratch, u, &descent.scale[0], step.local.metric,
-        False, run.state.origin, plane,
+        False, run.state.origin, plane, finish_of(run, descent),
     )
     return True
 
@@ -88,7 +99,7 @@ cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogi
 cdef int solve_stage(Step* step, Run* run, const Descent* descent, double* v) except -1 nogil:
     cdef double ends[2]
     step.sub.minimax = descent.stage == MINIMAX
-    if step.sub.minimax or step.local.view.terms.count:
+    if step.sub.minimax or step.local.view.terms.count or step.sub.finish.average != MEAN_SQUARE:
         step.sub.p = model_on_grid(&step.local, run.scratch)
     else:
         step.sub.p = model_in_span(&step.local, run.scratch)
@@ -97,7 +108,7 @@ cdef int solve_stage(Step* step, Run* run, const Descent* descent, double* v) ex
 
 
 cdef bint step_locally(Run* run, Descent* descent, double least, double* v) except -1 nogil:
-    """Request a descent's next design; False if minimax cannot gain the share `least`."""
+    """Request a descent's next design; False if its last stage cannot gain the share `least`."""
     cdef Step step
     cdef bint posed = False
     cdef idx centre, mark = run.scratch.used
@@ -111,7 +122,7 @@ cdef bint step_locally(Run* run, Descent* descent, double least, double* v) exce
                 return False
         solve_stage(&step, run, descent, v)
         if not is_near_stage_minimum(run, descent, &step, v):
-            return take_step(&step, run, descent, least if descent.stage == MINIMAX else 0, v)
+            return take_step(&step, run, descent, least if is_finishing(run, descent) else 0, v)
         stage, centre = descent.stage, descent.centre
         if not next_stage(run, descent):
             return False
@@ -207,13 +218,14 @@ cdef bint next_best(Step* step, Run* run, const Gate* gate, double* v) except -1
     cdef double* V = take_raw(run.scratch, 2 * CLOUD * run.d)
     cdef double* Z = V + CLOUD * run.d
     cdef double alpha[CLOUD]
-    cdef double kappa = run.settings.batch_kappa if run.known.pending.count else 0
+    cdef Polish rule = Polish(run.settings.batch_kappa if run.known.pending.count else 0, 0, 0, 0)
     cdef idx count = cloud_about(step, run, gate, v, V)
     cdef Process uncertain
     if count == 0:
         return False
     uncertain_step_model(&uncertain, step, run, True)
+    aim_at_a_fit(&uncertain, &rule, run, &step.local.view)
     place_in_model(&step.sub, V, count, Z)
-    score_candidates(&uncertain, run.scratch, Z, count, kappa, 0, alpha)
+    score_candidates(&uncertain, run.scratch, Z, count, rule.kappa, rule.blend, alpha)
     copy(v, V + least_of(alpha, count) * run.d, run.d)
     return True

@@ -1,6 +1,15 @@
 # What each stage minimises, and the origin that it is measured from.
 
 
+cdef inline int last_stage(const Run* run) noexcept nogil:
+    """Return the stage whose merit is the score itself."""
+    return SQUARES if is_a_fit(&run.evidence.loss) else MINIMAX
+
+
+cdef inline bint is_finishing(const Run* run, const Descent* descent) noexcept nogil:
+    return descent.stage == last_stage(run)
+
+
 cdef int write_misfit(const Run* run, idx row, double* out) except -1 nogil:
     """Set out (points,) to a plain target's residual, or to the deviations above the origin."""
     cdef const Evidence* e = run.evidence
@@ -15,11 +24,11 @@ cdef int write_misfit(const Run* run, idx row, double* out) except -1 nogil:
 
 
 cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
-    """Return a worst or a root-mean-square deviation; infinite if the row cannot be the answer."""
+    """Return the score or a root-mean-square deviation; infinite for a row that is not eligible."""
     cdef const Evidence* e = run.evidence
     if not is_eligible(e, row):
         return INFINITY
-    if stage == MINIMAX:
+    if stage == last_stage(run):
         return score_of(run, row) - run.state.origin
     cdef idx t, mark = run.scratch.used
     cdef double* values = take_raw(run.scratch, max(e.profiles, e.loss.points))

@@ -5,6 +5,8 @@
 cdef enum:
     MOST_BELIEVED = 128  # pending designs in a model, whose cost is cubic in them
 
+cdef double OUTWEIGHING = 1e15  # Beside so many times the mean, α's worst point is rounding.
+
 cdef struct Model:
     Training data
     double* theta  # (d + 1,)
@@ -106,6 +108,26 @@ cdef inline Points believed_designs(const Run* run) noexcept nogil:
     cdef const Points* pending = &run.known.pending
     cdef idx count = min(pending.count, <idx>MOST_BELIEVED)
     return Points(pending.U + (pending.count - count) * run.d, NULL, count, run.d)
+
+
+cdef int aim_at_a_fit(Process* p, Polish* rule, Run* run, const View* view) except -1 nogil:
+    """In a fit, make α a multiple of the mean of mu_d - kappa sigma_d, with no worst point in it.
+
+    Under a robust loss, each point keeps the influence that it has at the view's centre.
+    """
+    cdef const Loss* loss = &run.evidence.loss
+    if not is_a_fit(loss) or view.stage == PROFILES:
+        return 0
+    rule.kappa, rule.blend = rule.kappa * OUTWEIGHING / (rule.blend or 1), OUTWEIGHING
+    cdef double* misfit = take_raw(run.scratch, loss.points)
+    cdef double* weights = take(run.scratch, view.width)
+    cdef idx k
+    write_misfit(run, view.centre, misfit)
+    cdef Average average = average_of(loss.average, misfit, loss.weights, loss.points)
+    for k in range(view.lines.count or loss.points):
+        weights[k] = influence(&average, misfit[view.lines.point[k] if view.lines.count else k])
+        weights[k] *= view.term_weights[k] / average.gain
+    p.weights = weights
 
 
 cdef int add_uncertainty(

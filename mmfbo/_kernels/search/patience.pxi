@@ -2,6 +2,9 @@
 
 # A gain matters if it is this share of the worst error or, under limits, of the margin.
 cdef double LEAST_GAIN = 0.01
+# In a fit it takes less: this share of the score, over the number of points. It is what a move of
+# a tenth of a standard error gains, at 0.01 in χ².
+cdef double FIT_GAIN = 0.005
 # A target that can be matched exactly gains digits down to rounding. They stop mattering at this
 # share of the problem's scale, unless a tolerance or a goal asks for more.
 cdef double FINEST_GAIN = 1e-4
@@ -30,9 +33,10 @@ cdef idx count_since_gain(
         return 0
     for i in range(start):
         reference = min(reference, scores[i] - shift)
-    cdef double least = max(least_gain(loss, fabs(reference), goal), LUCK * noise)
+    cdef double finer = min(FIT_GAIN / loss.points / LEAST_GAIN, 1.0) if is_a_fit(loss) else 1
+    cdef double least = max(finer * least_gain(loss, fabs(reference), goal), LUCK * noise)
     for i in range(start, count):
-        if reference - (scores[i] - shift) > max(LEAST_GAIN * fabs(reference), least):
+        if reference - (scores[i] - shift) > max(finer * LEAST_GAIN * fabs(reference), least):
             reference, last = scores[i] - shift, i
     return count - 1 - last
 

@@ -30,7 +30,7 @@ cdef int follow_best(Run* run, idx best) except -1 nogil:
     elif descent.converged and score_of(run, centre_of(run, descent)) > score:
         # It passed a better design on its way down the sum of squares.
         mark_explored(state, descent.centre)
-        begin_descent(descent, run.d, state.steps, MINIMAX, radius)
+        begin_descent(descent, run.d, state.steps, last_stage(run), radius)
         offer(run, descent, best)
     elif descent.converged and descent.scaled:
         widen_scale(run, best)
@@ -41,11 +41,13 @@ cdef inline bint restart_has_reached(const State* state, double score) noexcept 
 
 
 cdef inline bint incumbent_has_stalled(const Run* run) noexcept nogil:
-    """It has stalled once a window of minimax steps removes hardly any of its merit."""
+    """It has stalled once a window of its last stage removes hardly any of its merit."""
     cdef const Descent* descent = &run.state.incumbent
     cdef const Settings* s = run.settings
     cdef double least = s.guess_stalled if run.state.guess[0] else s.incumbent_stalled
-    return descent.stage == MINIMAX and recent_reduction(descent, run.d) < least
+    if is_a_fit(&run.evidence.loss):
+        least = min(least, s.fit_stalled)
+    return is_finishing(run, descent) and recent_reduction(descent, run.d) < least
 
 
 cdef inline bint is_polishing_turn(const Run* run) noexcept nogil:

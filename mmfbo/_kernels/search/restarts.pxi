@@ -60,8 +60,8 @@ cdef bint continue_restart(Run* run, Descent* restart, idx best, double* v) exce
     cdef const Settings* s = run.settings
     cdef double own, gap
     if not has_met_a_basin(run, centre_of(run, restart)):
-        own = merit_of(run, MINIMAX, restart.centre)
-        gap = 1 - merit_of(run, MINIMAX, best) / own if own > 0 else 0
+        own = merit_of(run, last_stage(run), restart.centre)
+        gap = 1 - merit_of(run, last_stage(run), best) / own if own > 0 else 0
         if is_catching_up(run, restart, best):
             if step_locally(run, restart, max(s.least_catch_up * gap, s.converged), v):
                 return True
@@ -79,7 +79,9 @@ cdef int first_stage_of(Run* run, idx hop, idx best) except -1 nogil:
         state.judged = run.known.usable.count
     if state.moving and hop % 2 == 0:
         return PROFILES
-    return BEST_THIRD if state.uneven else s.hop_stages[hop]
+    if state.uneven:
+        return BEST_THIRD
+    return last_stage(run) if s.hop_stages[hop] == MINIMAX else s.hop_stages[hop]
 
 
 cdef void scale_of_restart(const Run* run, double* scale) noexcept nogil:

@@ -20,6 +20,9 @@ cdef struct Settings:
     double near_minimum, interior, no_gain, stage_stalled, nearby, contender, converged
     double incumbent_stalled, guess_stalled
     idx polish_every
+    # a fit
+    idx fit_iterations
+    double fit_tolerance, fit_ridge, fit_stalled
     # views
     double softness
     idx fewest_clipped

@@ -1,5 +1,10 @@
 # The trust-region subproblem: where a model's merit is least, within a box about one design.
 
+cdef struct Finish:  # what the solver minimises unless that is the worst point, and how exactly
+    int average
+    idx iterations
+    double tolerance, ridge
+
 cdef struct Subproblem:
     const Process* p  # Its designs are (v - origin) / scale, times the metric.
     const Domain* domain
@@ -11,6 +16,12 @@ cdef struct Subproblem:
     bint minimax  # or else least squares
     double merit_origin
     const double* plane  # (d + 1,) a and b of a (v - origin) <= b, or NULL
+    Finish finish
+
+
+cdef inline Finish rough_finish(const Settings* s) noexcept nogil:
+    """Return the finish of minimax, and of any stage that another will follow."""
+    return Finish(MEAN_SQUARE, s.iterations, s.tolerance, s.ridge)
 
 
 cdef void place_in_model(
@@ -68,11 +79,11 @@ cdef int descend_in_box(
     const Subproblem* sub, double* v, const double* box, idx steps, double* ends
 ) except -1 nogil:
     """Move v downhill within a box, and set ends (2,) to the merits predicted before and after."""
-    cdef const Settings* s = sub.settings
+    cdef const Finish* f = &sub.finish
     cdef idx j, d = sub.domain.d, mark = sub.scratch.used
     cdef double* z = take_raw(sub.scratch, 3 * d)
     cdef Task task = Task(
-        z + d, NULL, NULL, 0, sub.metric, sub.merit_origin, steps, s.tolerance, s.ridge
+        z + d, NULL, NULL, 0, sub.metric, sub.merit_origin, steps, f.tolerance, f.ridge, f.average
     )
     for j in range(d):
         z[j] = (v[j] - sub.origin[j]) / sub.scale[j]
@@ -98,7 +109,7 @@ cdef int solve_subproblem(
     cdef double box[2 * MOST_PARAMETERS]
     cdef double first[MOST_PARAMETERS]
     cdef double later[2]
-    cdef idx d = sub.domain.d, steps = sub.settings.iterations
+    cdef idx d = sub.domain.d, steps = sub.finish.iterations
     copy(v, u, d)
     region_about(sub, u, radius, u, box)
     descend_in_box(sub, v, box, steps, ends)

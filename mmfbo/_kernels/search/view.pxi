@@ -3,7 +3,7 @@
 # The working grid is the whole grid unless that is long. Of a long grid it holds even samples, the
 # peak of the centre's deviation in each bin, and the worst points of recent curves. A peak that a
 # step raises thus joins the next step's grid, as in Remez's exchange, and the search converges to
-# the optimum of the whole grid.
+# the optimum of the whole grid. A fit is never thinned, since every point moves its optimum.
 #
 # Real values under a one-sided limit are clipped softly below the merit origin. Nothing there can
 # bind, and a null in decibels is a spike that no smooth model can follow. A few terms are no
@@ -16,6 +16,7 @@ cdef enum:
 
 cdef struct View:
     int stage
+    idx centre  # the row that it is seen from
     idx channels
     idx* chosen  # the points of a thinned grid, or NULL
     Lines lines  # on the working grid
@@ -32,12 +33,12 @@ cdef struct View:
 
 
 cdef inline bint is_thinned(const Loss* loss) noexcept nogil:
-    return loss.points > 2 * BINS
+    return loss.points > 2 * BINS and not is_a_fit(loss)
 
 
 cdef idx widest_view(const Evidence* e) noexcept nogil:
     """Return a bound on any view's `width`, which does not depend on the build."""
-    cdef idx points = min(e.loss.points, <idx>MOST_CHOSEN)
+    cdef idx points = e.loss.points if is_a_fit(&e.loss) else min(e.loss.points, <idx>MOST_CHOSEN)
     cdef idx terms = min(e.loss.lines.count, points * e.loss.most_lines)
     return max(round_up(terms or points, 16) * (1 + e.loss.paired), round_up(e.profiles, 16))
 
@@ -179,7 +180,7 @@ cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
 cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
     """Set the view that a stage has from the row `centre`."""
     cdef const Evidence* e = run.evidence
-    view.stage, view.chosen, view.clipped = stage, NULL, 0
+    view.stage, view.centre, view.chosen, view.clipped = stage, centre, NULL, 0
     view.lines, view.weights = e.loss.lines, e.loss.weights
     if view.stage == PROFILES:
         view.lines.points, view.weights = e.profiles, take_raw(run.scratch, e.profiles)

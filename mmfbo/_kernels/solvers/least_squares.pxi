@@ -2,21 +2,27 @@
 #
 # This is the method of Levenberg and Marquardt. Far from an optimum the sum is a better guide than
 # the worst point, since every grid point has a say. A ridge on the whole move keeps it out of
-# directions that gain little, where the model's slopes are mostly error.
+# directions that gain little, where the model's slopes are mostly error. A robust loss is
+# minimised by the same steps, with each weight times its deviation's `influence`.
 
 
-cdef double sum_of_squares(const Local* w, double* r) noexcept nogil:
-    """Return Σ weight r², after setting to 0 the terms that are under the floor."""
+cdef double sum_of_squares(const Local* w, double* r, int kind, Average* robust) noexcept nogil:
+    """Return the squared score, after setting to 0 the terms that are under the floor."""
     cdef idx k
     cdef vec x, total = splat(0)
     for k from 0 <= k < w.width by LANES:
         x = vmax(load(r + k), splat(0)) if w.p.terms.count else load(r + k)
         store(r + k, x)
         total = total + load(w.p.weights + k) * x * x
-    return lane_sum(total)
+    if kind == MEAN_SQUARE:
+        return lane_sum(total)
+    robust[0] = average_of(kind, r, w.p.weights, w.width)
+    return robust.score * robust.score
 
 
-cdef void normal_equations(Local* w, double unit, double* gradient, double* row) noexcept nogil:
+cdef void normal_equations(
+    Local* w, const Average* robust, double unit, double* gradient, double* row
+) noexcept nogil:
     """Set Gauss and Newton's H and the gradient of half the sum over unit². Overwrites Jh."""
     cdef const Process* p = w.p
     cdef idx j, k, d = p.d, ldd = padded(p.d)
@@ -26,6 +32,9 @@ cdef void normal_equations(Local* w, double unit, double* gradient, double* row)
     cdef vec across, a, b
     for k in range(w.width):
         weights[k] = p.weights[k]
+        row[k] = weights[k] * w.r[k] * inverse
+    for k in range(w.width if robust.knee < INFINITY else 0):
+        weights[k] *= influence(robust, w.r[k])
         row[k] = weights[k] * w.r[k] * inverse
     for k in range(w.width if p.terms.count else 0):
         weights[k] = weights[k] if w.r[k] != 0 else 0
@@ -54,7 +63,7 @@ cdef void normal_equations(Local* w, double unit, double* gradient, double* row)
 cdef int solve_least_squares(
     const Process* p, Scratch* scratch, const Task* task, double* u, double* ends
 ) except -1 nogil:
-    """Move u downhill, and set ends (2,) to the root-mean-square deviation before and after."""
+    """Move u downhill, and set ends (2,) to the score of `task.average` before and after."""
     cdef Local local
     cdef Quadratic quadratic
     cdef Local* w = &local
@@ -66,8 +75,9 @@ cdef int solve_least_squares(
     cdef double* move = take(scratch, ldd)
     cdef double* row = take_raw(scratch, w.width)
     deviations_at(w, u, w.r)
-    cdef double start = sum_of_squares(w, w.r), total = start, cost = 1, damping = 1e-4
-    cdef double ridge = task.ridge
+    cdef Average robust = Average(0, INFINITY, 1)
+    cdef double start = sum_of_squares(w, w.r, task.average, &robust), total = start
+    cdef double cost = 1, damping = 1e-4, ridge = task.ridge
     cdef double new, new_cost, predicted, length
     cdef bint moved = True
     for _step in range(task.steps):
@@ -75,7 +85,7 @@ cdef int solve_least_squares(
             break
         if moved:
             differentiate(w, sqrt(start), False)
-            normal_equations(w, sqrt(start), gradient, row)
+            normal_equations(w, &robust, sqrt(start), gradient, row)
             axpy(ridge, move, gradient, d)
             centre_step(w, q, u)
         moved = False
@@ -88,7 +98,7 @@ cdef int solve_least_squares(
         if not predicted > task.gain * cost:
             break
         try_step(w, q, u)
-        new, length = sum_of_squares(w, w.trial_r), 0
+        new, length = sum_of_squares(w, w.trial_r, task.average, &robust), 0
         for j in range(d):
             length += (move[j] + q.y[j]) * (move[j] + q.y[j])
         new_cost = new / start + ridge * length

@@ -14,6 +14,7 @@ cdef struct Task:
     idx steps  # the most iterations
     double gain  # An iteration that predicts under this share is the last.
     double ridge  # In least squares, a move across the box costs this share of the starting sum.
+    int average  # which loss the least-squares solver minimises, as in loss/average.pxi
 
 cdef struct Local:
     const Process* p

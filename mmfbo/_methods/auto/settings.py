@@ -73,6 +73,12 @@ class Settings:
     guess_stalled: float = 1e-6  # or this after a guess, whose own basin the user wants finished,
     polish_every: int = 6  # and then gets every sixth step, ever more seldom.
 
+    # A fit, whose last stage is least squares. A standard error is a tiny share of its misfit.
+    fit_iterations: int = 30  # of its subproblem,
+    fit_tolerance: float = 1e-8  # which ends at an iteration that gains under this share
+    fit_ridge: float = 0.02  # as `ridge`, but of the share that the last step was to gain
+    fit_stalled: float = 1e-4  # The incumbent has stalled once a window removes under this share.
+
     # Views
     softness: float = 1.0  # the width of the soft clip, in median margins of the centre's curve
     fewest_clipped: int = 48  # Fewer points are separate terms, or too coarse to land in a null.
