@@ -24,14 +24,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.count", description=__doc__)
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="where the runs are kept")
-    add("--data", type=Path, metavar="FOLDER", help="the measured targets of the set `real`")
+    add("--data", type=Path, metavar="FOLDER", help="the data of the sets `real` and `nist`")
     add("--sets", nargs="+", choices=[*SETS, "all"], default=["all"], help="default: all")
     add("--problems", nargs="+", metavar="NAME", help="only these, of those sets")
     add("--starts", nargs="+", choices=STARTS, help="default: those of each set")
     add("--methods", nargs="+", metavar="NAME", default=[m for m in METHODS if m != "paper"],
         help=f"which to run, of {', '.join(METHODS)} (default: all but paper); "
         "auto@LABEL keeps a version of ours under its own name")  # fmt: skip
-    add("--seeds", type=int, metavar="N", help="default: 20; 9 on real and many; 3 on more-wild")
+    add("--seeds", type=int, metavar="N", help="default: each set's own, from 3 to 20")
     add("--slow-seeds", type=int, default=3, metavar="N", help="for manifold and botorch (3)")
     add("--workers", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--redo", nargs="+", default=[], metavar="METHOD", help="drop these runs, and run afresh")

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from benchmarks.count.fits import Calibration, Fit
 from benchmarks.count.loose import Loose
 from benchmarks.count.tally import Tally
 from benchmarks.count.task import Spec
@@ -37,14 +38,20 @@ class Settings(NamedTuple):
     madsen_gain: float  # It stops when a step promises under this share of the error.
     slsqp_gain: float  # It stops when a step gains less than this.
     slsqp_size: float  # The size of the starting error, as SLSQP alone sees it.
+    squares_gain: float = SMALLEST_GAIN  # SciPy's least squares stops at a gain under this share.
+    dfols_floor: float = 1e-12  # DFO-LS stops at this sum of squares, which is its default.
 
 
 IN_A_BOX = Settings({"dfols": 0.1, "chained": 0.2, "madsen": 0.2}, SMALLEST_RADIUS, 1e-4, 1e-6, 1.0)
 # Here a good answer needs five digits of the gain, so the tolerances are tighter.
 LOOSE = Settings({"dfols": 1.0, "chained": 1.0, "madsen": 0.5}, 1e-8, 1e-8, 1e-9, 3.0)
+FIT = LOOSE._replace(squares_gain=1e-12, dfols_floor=0.0)
+CALIBRATION = FIT._replace(first_radius={"dfols": 0.1}, last_radius=1e-12)
 
 
 def settings(tally: Tally) -> Settings:
+    if isinstance(tally.task, Fit):
+        return CALIBRATION if isinstance(tally.task, Calibration) else FIT
     return LOOSE if isinstance(tally.task, Loose) else IN_A_BOX
 
 
@@ -81,6 +88,7 @@ def scaled(tally: Tally, view: Function, start: Array, size: float = 1.0) -> Fun
     The solvers' tolerances and SLSQP's first Hessian are absolute, and suit a size near 1.
     """
     error = tally.task.error(tally.curve(start))
+    error = math.sqrt(error) if isinstance(tally.task, Fit) else error
     unit = (abs(error) or 1.0) / size
     failed = view(tally.curve(start)) * (FAILURE if error > 0 else 1 / FAILURE)
 
@@ -114,14 +122,19 @@ def solve_dfols(tally: Tally, residuals: Function, start: Array, **options: Any)
 def dfols(tally: Tally, start: Array) -> None:
     residuals = scaled(tally, tally.task.residuals, start)
     first, last = first_radius(tally, start, "dfols"), settings(tally).last_radius
-    solve_dfols(tally, residuals, start, rhobeg=first, rhoend=last)
+    floor = {"model.abs_tol": settings(tally).dfols_floor}
+    solve_dfols(tally, residuals, start, rhobeg=first, rhoend=last, user_params=floor)
 
 
 @restarted
 def least_squares(tally: Tally, start: Array) -> None:
     residuals = scaled(tally, tally.task.residuals, start)
     jacobian = differences(tally, residuals)
-    optimize.least_squares(residuals, start, jacobian, bounds=tally.task.span, ftol=SMALLEST_GAIN)
+    gain = settings(tally).squares_gain
+    gradient = min(gain, 1e-8)  # SciPy's default, which is absolute
+    optimize.least_squares(
+        residuals, start, jacobian, bounds=tally.task.span, ftol=gain, gtol=gradient
+    )
 
 
 def epigraph(tally: Tally, start: Array, size: float = 1.0) -> tuple[Function, Function]:

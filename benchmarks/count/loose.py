@@ -50,10 +50,11 @@ class Loose(Task):
 
     @property
     def span(self) -> tuple[Array, Array]:
-        return -BOUND / self.unit, BOUND / self.unit
+        low, high = np.transpose(self.bounds) / self.unit
+        return low, high
 
     def design(self, u: Array) -> Array:
-        return np.clip(u * self.unit, -BOUND, BOUND)
+        return np.clip(u * self.unit, *np.transpose(self.bounds))
 
     def posed(self, start: str, seed: int) -> Loose:
         if start != GIVEN:

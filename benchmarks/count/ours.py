@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import mmfbo
+from benchmarks.count.fits import Fit
 from benchmarks.count.loose import OneSided
 from benchmarks.count.tally import Tally
 from benchmarks.count.task import UNGUIDED, Spec, Task
@@ -15,7 +16,8 @@ from benchmarks.count.task import UNGUIDED, Spec, Task
 def statement(task: Task) -> dict[str, Any]:
     """Return the arguments of `minimize` or `Optimizer` that state a problem."""
     if not isinstance(task, Spec):
-        return {"bounds": task.bounds, "target": task.target, "grid": task.grid}
+        loss = {"loss": "squares"} if isinstance(task, Fit) else {}
+        return {"bounds": task.bounds, "target": task.target, "grid": task.grid, **loss}
     if isinstance(task, OneSided):
         limit = mmfbo.Limit(upper=task.upper)
     else:

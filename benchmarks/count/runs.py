@@ -44,7 +44,7 @@ class Outcome:
     d: int
     budget: int
     solved: bool
-    errors: list[float]  # The worst error of each evaluation, in order; infinite if it failed.
+    errors: list[float]  # The error of each evaluation, in order; infinite if it failed.
     threshold: float  # The largest error of a good answer.
     seconds: float  # The method's own processor time.
     floor: float | None = None  # An error below this shows that the least one known is too high.

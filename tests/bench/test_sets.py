@@ -12,6 +12,8 @@ from benchmarks.count.task import GIVEN, Spec, Unavailable
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 NAMES = list(dict.fromkeys(name for chosen in SETS.values() for name in chosen.problems))
+NAMES = [name for name in NAMES if name not in SETS["more-wild-squares"].problems]
+NAMES = [name for name in NAMES if name not in SETS["nist"].problems]
 
 
 def error(task, x):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.count.sets import further, made, more_wild, one_sided, real, specs
+from benchmarks.count.sets import further, made, more_wild, one_sided, real, specs, strd
 from benchmarks.count.task import GIVEN, UNGUIDED, Match, Task, Unavailable
 from mmfbo import problems
 
@@ -34,7 +34,11 @@ class Set(NamedTuple):
     peers: tuple[str, ...] = QUICK
 
 
+_SQUARES = {
+    f"{name}-squares": partial(more_wild.build, name, squares=True) for name in more_wild.ANSWERS
+}
 _BUILDERS = {
+    **_SQUARES,
     **made.MOVING,
     **made.MANY,
     **specs.SPECS,
@@ -66,6 +70,8 @@ SETS = {
         tuple(more_wild.ANSWERS), (GIVEN,), 3, ("dfols", "slsqp", "hybrid", "dfols_slsqp")
     ),
     "one-sided": Set(tuple(one_sided.PROBLEMS), (GIVEN,), peers=("slsqp", "madsen", "manifold")),
+    "nist": Set(tuple(strd.PROBLEMS), (GIVEN,), 3, ("dfols", "least_squares")),
+    "more-wild-squares": Set(tuple(_SQUARES), (GIVEN,), 3, ("dfols", "least_squares")),
 }
 
 
@@ -79,6 +85,8 @@ def get(name: str, data: str | Path | None = None) -> Task:
     if name in PAPER:
         p = problems.get(name)
         task = Match(simulate=p.simulate, bounds=p.bounds, grid=p.grid, target=p.target)
+    elif name in strd.PROBLEMS:
+        task = strd.PROBLEMS[name](data)
     elif name in _SIMULATED:
         try:
             task = _SIMULATED[name](real.Data(data))

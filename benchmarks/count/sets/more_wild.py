@@ -8,14 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.count.fits import Fit
 from benchmarks.count.loose import Residuals, box
 from benchmarks.count.task import Unavailable
 
 ANSWERS = json.loads(Path(__file__).with_suffix(".json").read_text())
 
 
-def build(name):
-    """Return a problem whose parameters are in units of max(1, |x0|), for every method."""
+def build(name, *, squares=False):
+    """Return a problem whose parameters are in units of max(1, |x0|), for every method.
+
+    With `squares` it is the authors' own least-squares problem, with the package's least value.
+    """
     try:
         from optimagic.benchmarking.more_wild import MORE_WILD_PROBLEMS
     except ModuleNotFoundError as error:
@@ -28,4 +32,5 @@ def build(name):
         return np.asarray(problem["fun"](x * unit), dtype=float)
 
     target = np.zeros_like(simulate(x0 / unit))
-    return Residuals(simulate=simulate, bounds=box(len(x0)), target=target, x0=x0 / unit)
+    fields = {"simulate": simulate, "bounds": box(len(x0)), "target": target, "x0": x0 / unit}
+    return Fit(**fields, least=problem["solution_criterion"]) if squares else Residuals(**fields)
