@@ -171,6 +171,15 @@ def sensitivities(names: list[str], seeds: range, store: Path | None) -> Iterato
     yield ["all", *cells(every)]
 
 
+def print_table(rows: Iterator[list[str]]) -> None:
+    """Print a header and its rows in Markdown, each as soon as it is known."""
+    for index, cells in enumerate(rows):
+        print(f"| {' | '.join(cells)} |", flush=True)
+        if not index:
+            print("|---" * len(cells) + "|")
+    print()
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", help="by default, every one of both tables")
@@ -187,11 +196,7 @@ def main(argv: list[str] | None = None) -> None:
         tables = [pass_rates(specs, seeds, args.direct_runs, args.store)] if specs else []
         tables += [sensitivities(plain, seeds, args.store)] if plain else []
         for table in tables:
-            for index, cells in enumerate(table):
-                print(f"| {' | '.join(cells)} |", flush=True)
-                if not index:
-                    print("|---" * len(cells) + "|")
-            print()
+            print_table(table)
 
 
 if __name__ == "__main__":

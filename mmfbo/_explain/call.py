@@ -40,7 +40,8 @@ def explain(
 ) -> Explanation:
     """Say which parameters matter, how exactly they must be made, and how many parts will pass.
 
-    It needs no new evaluations. Where those at hand cannot support a figure, it gives none.
+    For a fit under ``loss="squares"`` or ``"soft_l1"``, give each parameter's standard error. It
+    needs no new evaluations. Where those at hand cannot support a figure, it gives none.
 
     Parameters
     ----------
@@ -50,13 +51,14 @@ def explain(
         How each parameter varies in manufacture, independently of the others: a normal standard
         deviation in its own units, one as a share of its value such as ``"2%"``, or the SciPy
         distribution of the error that is added to it. One entry alone holds for every free
-        parameter that is not an `Integer`.
+        parameter that is not an `Integer`. A pass rate needs the default loss.
     simulate : callable, optional
         As for `minimize`. Its designs keep to the bounds and constraints, but a discrete parameter
         that has a spread lies between its allowed values, as a made part's does.
     budget : int, optional
         The number of further evaluations. With `spread` they go to the pass rate and the centre,
-        and without it to the slopes and ranges.
+        and without it to the slopes and ranges. For a fit under ``loss="squares"`` or
+        ``"soft_l1"`` they go to the standard errors, and the default is two a free parameter.
     catch, executor : optional
         As for `minimize`.
     checkpoint : str or path or False, optional
@@ -92,6 +94,8 @@ def explain(
         raise TypeError(
             f"result must come from minimize or Optimizer.result, not {reprlib.repr(result)}"
         )
+    if simulate is not None and budget is None and origin_of(result).target.loss.is_fit:
+        budget = 2 * sum(entry.low < entry.high for entry in (result.bounds or {}).values())
     runner = _runner(simulate, budget, check_catch(catch), executor)
     budget = 0 if budget is None else whole_number(budget, "budget")
     return explain_with(result, spread, runner, budget, checkpoint, constraints, rng)
@@ -113,7 +117,9 @@ def explain_with(
     space, remarks = record.campaign.space, []
     scatter = None if spread is None else Spread(spread, space, result.x, generator)
     if runner is not None:
-        if scatter is not None and (obstacle := scatter.obstacle(space)):
+        if scatter is not None and (
+            obstacle := scatter.obstacle(space, record.campaign.target.loss)
+        ):
             raise ValueError(obstacle)
         if space.lost_constraints:
             raise ValueError(

@@ -5,11 +5,16 @@ from __future__ import annotations
 import dataclasses
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._problem.curves import Response
+
+STRONG = 0.9  # At this correlation, knowing one parameter would more than halve the other's error.
+MOST_PAIRS = 6  # of strongly correlated parameters, that are printed
+_NO_FIGURE: Any = None  # the default of an array that is then filled with NaN
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -25,11 +30,19 @@ class Explanation:
         The parameters' names.
     x : ndarray, shape (d,)
         The answer that is explained.
+    stderr : ndarray, shape (d,)
+        Each parameter's standard error, for a fit under ``loss="squares"`` or ``"soft_l1"``. NaN
+        under the default loss, and for a parameter that is fixed, at a bound or undetermined.
+    covariance : ndarray, shape (d, d)
+        The covariance of those errors, with NaN in the row and column of each that is NaN.
+    reduced_chi2 : float or None
+        A fit's sum of squares, in tolerances, over its degrees of freedom. Without a tolerance it
+        is the variance of the misfit.
     sensitivity : ndarray, shape (d, T)
         The slope of the curve, after its transform, in each parameter. NaN for a fixed one.
     ranges : ndarray, shape (d, 2)
         How low and how high each parameter can go, the others adjusting within their bounds.
-        Infinite for one that is undetermined.
+        For a fit, its 95% confidence interval. Infinite for one that is undetermined.
     open_ends : ndarray of bool, shape (d, 2)
         The ends of `ranges` that only the model's doubt set. The true end may lie farther out.
     criterion : str
@@ -62,6 +75,9 @@ class Explanation:
 
     names: tuple[str, ...]
     x: Array
+    stderr: Array = _NO_FIGURE
+    covariance: Array = _NO_FIGURE
+    reduced_chi2: float | None = None
     sensitivity: Response
     ranges: Array
     open_ends: Mask
@@ -79,6 +95,18 @@ class Explanation:
     grid: Array
     segments: dict[str, slice]
     _telling: Mask  # (T,) the points among which the table finds the steepest slope
+    _freedom: int | None = None  # a fit's degrees of freedom; None under the default loss
+    _has_tolerance: bool = False
+
+    def __post_init__(self) -> None:
+        for name, axes in (("stderr", 1), ("covariance", 2)):
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, np.full((len(self.names),) * axes, np.nan))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release has no standard errors.
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def nfev(self) -> int:
@@ -96,7 +124,7 @@ class Explanation:
         rows = range(len(self.names))
         columns = {
             "parameter": list(self.names),
-            "value": [f"{value:.6g}" for value in self.x],
+            "value": [self._value(row) for row in rows],
             "range": [self._range(row) for row in rows],
             "steepest slope": [self._steepest(row) for row in rows],
         }
@@ -105,6 +133,10 @@ class Explanation:
         if self.centre is not None:
             columns["centre"] = [f"{value:.6g}" for value in self.centre]
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+    def _value(self, row: int) -> str:
+        value, error = self.x[row], self.stderr[row]
+        return with_error(value, error) if 0 < error < math.inf else f"{value:.6g}"
 
     def _range(self, row: int) -> str:
         low, high = self.ranges[row]
@@ -144,7 +176,7 @@ class Explanation:
 
 def findings(told: Explanation) -> list[tuple[str, str]]:
     """Return what is printed under the table, each with its heading."""
-    facts = []
+    facts = _of_the_fit(told)
     if (np.isfinite(told.ranges[:, 0]) & (told.ranges[:, 0] < told.ranges[:, 1])).any():
         farther = "; * it may reach farther" if told.open_ends.any() else ""
         facts.append(("range", f"{told.criterion}, the others adjusting{farther}"))
@@ -155,6 +187,36 @@ def findings(told: Explanation) -> list[tuple[str, str]]:
     if told.nfev:
         facts.append(("spent", f"{told.nfev} further evaluations"))
     return facts + [("note", remark) for remark in told.remarks]
+
+
+def with_error(value: float, error: float) -> str:
+    """Return a value and its standard error, both to the second digit of that error."""
+    last = int(f"{error:.1e}".partition("e")[2]) - 1
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -4 <= power < 6 and last <= 0:
+        return f"{value:.{-last}f} ± {error:.{-last}f}"
+    value, error, digits = value / 10.0**power, error / 10.0**power, max(power - last, 0)
+    return f"({value:.{digits}f} ± {error:.{digits}f})e{power:+03d}"
+
+
+def _of_the_fit(told: Explanation) -> list[tuple[str, str]]:
+    facts = []
+    if np.isfinite(told.stderr).any():
+        source = "the tolerance" if told._has_tolerance else "the noise that the misfit shows"
+        facts.append(("±", f"one standard error, from {source}"))
+    if told.reduced_chi2 is not None:
+        freedom = f"{told._freedom} degree{'s' * (told._freedom != 1)} of freedom"
+        text = f"reduced chi-square {told.reduced_chi2:.3g}, on {freedom}"
+        if not told._has_tolerance:
+            text += f"; with no tolerance, a standard deviation of {told.reduced_chi2**0.5:.3g}"
+        facts.append(("misfit", text))
+    with np.errstate(all="ignore"):
+        correlation = np.triu(told.covariance / np.outer(told.stderr, told.stderr), 1)
+    strong = sorted(np.argwhere(abs(correlation) >= STRONG), key=lambda at: -abs(correlation[*at]))
+    pairs = [f"{told.names[i]} and {told.names[j]} {correlation[i, j]:+.3f}" for i, j in strong]
+    if len(pairs) > MOST_PAIRS:
+        pairs[MOST_PAIRS:] = [f"{len(pairs) - MOST_PAIRS} more beyond ±{STRONG}"]
+    return facts + [("correlated", "; ".join(pairs))] * bool(pairs)
 
 
 def _percent(rate: float | None, interval: tuple[float, float] | None) -> str:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Mask
-from mmfbo._explain.band import DECIBELS_A_NEPER
+from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
 from mmfbo._explain.explanation import Explanation
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import criterion, find_ends, has_band
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
-from mmfbo._explain.slopes import Slopes
+from mmfbo._explain.slopes import Slopes, transformed_slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._problem.curves import Response
+from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import UNSEEN
 
 
@@ -25,22 +26,35 @@ def gather(
 ) -> Explanation:
     """Return every figure that the record supports, after these `remarks`."""
     site, result, history = record.site(), record.result, record.campaign.history
-    slopes, space = Slopes(site), site.space
+    space, target = site.space, record.campaign.target
+    calibration = calibrate(record, site) if target.loss.is_fit else None
+    slopes = calibration.slopes if calibration else Slopes(site)
     if unknown := [space.names[column] for column in space.free[~slopes.supported]]:
+        what = "slope" if calibration else "slope or range"
         remarks.append(
-            f"Too few evaluations lie near the answer to give the slope or range of "
+            f"Too few evaluations lie near the answer to give the {what} of "
             f"{', '.join(unknown)}. About {len(unknown) + site.is_thin} more would."
         )
     if result.bounds is None:
         remarks.append("The result holds no bounds, so the box of its designs stands for them.")
     if space.lost_constraints:
+        effect = "the ranges ignore them and no centre is sought"
         remarks.append(
-            "The run's nonlinear constraints are not at hand, so the ranges ignore them and no "
-            "centre is sought. Pass them to explain as constraints=."
+            "The run's nonlinear constraints are not at hand, so "
+            f"{'the standard errors ignore them' if calibration else effect}. Pass them to explain "
+            "as constraints=."
         )
-    figures = _ranges(record, site, slopes, remarks)
+    figures = (
+        calibration.figures(remarks) if calibration else _ranges(record, site, slopes, remarks)
+    )
     if spread is not None:
         figures |= {"spread": spread.deviation} | _passing(record, site, spread, rng, remarks)
+    if stray := lone_point(target, result.curve):
+        remarks.append(stray)
+    if not (calibration or target.loss.limited):
+        remarks.append(
+            'The least worst error has no standard errors. For those, fit with loss="squares".'
+        )
     return Explanation(
         names=result.names,
         x=result.x.copy(),
@@ -70,13 +84,7 @@ def _sensitivity(record: Record, site: Site, slopes: Slopes) -> Response:
     Y = record.curves(site, slopes.rows)
     with np.errstate(all="ignore"):
         J = space.unit_slope(site.x)[:, None] * (slopes.weights @ (Y - Y[0]))
-        for name, part in target.segments.items():
-            if transform := target.curves[name].transform:
-                size = np.abs(Y[0, part])
-                rate = {"abs": 1.0, "power": 2 * size, "db": DECIBELS_A_NEPER / size}[transform]
-                J[:, part] = (Y[0, part].conj() * J[:, part]).real / size * rate
-                # The power alone has a slope at an exact null.
-                J[:, part][:, (size == 0) & (transform == "power")] = 0
+    J = transformed_slopes(target, Y[0], J)
     J = J if np.iscomplexobj(record.result.curve) else J.real
     sensitivity = np.full((space.size, target.size), np.nan, J.dtype)
     sensitivity[space.free[slopes.supported]] = np.where(np.isinf(J), np.nan, J)[slopes.supported]
@@ -112,7 +120,7 @@ def _ranges(record: Record, site: Site, slopes: Slopes, remarks: list[str]) -> d
 def _passing(
     record: Record, site: Site, spread: Spread, rng: np.random.Generator, remarks: list[str]
 ) -> dict[str, Any]:
-    if obstacle := spread.obstacle(site.space):
+    if obstacle := spread.obstacle(site.space, site.loss):
         remarks.append(f"There is no pass rate: {obstacle}.")
         return {}
     if record.misses_peaks:

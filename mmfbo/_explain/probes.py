@@ -9,6 +9,7 @@ from mmfbo._explain.local import BIAS
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import Ends
 from mmfbo._explain.site import Site
+from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.spread import PARTS
 
 CANDIDATES = 600
@@ -16,6 +17,8 @@ FAR_WEIGHT = 0.1  # of a part whose verdict is plain, against one on the edge of
 BEYOND = 1.5  # times the step to an open end, so that each round can widen the range
 NEW_SHARE = 0.1  # of its step, that a design must lie from those tried to be worth a run
 PROBE_STEP = 1e-3  # of the parameters' scale: above a solver's rounding, and under its bends
+ABOVE_NOISE = 100.0  # times a run's noise, that a step should change the curve by
+LONGEST_STEP = 0.1  # of a long step. Farther out, most curves bend too much for a slope.
 
 
 def across_spread(
@@ -83,3 +86,35 @@ def at_open_ends(site: Site, ends: Ends, turn: int) -> Array:
             designs.append(x)
             tried = np.vstack([tried, step])
     return np.array(designs[: site.space.d]).reshape(-1, site.space.size)
+
+
+def to_both_sides(site: Site, slopes: Slopes, stretch: float) -> Array:
+    """Return up to (2 d, size) new designs: a step along each direction, then the opposite steps.
+
+    The directions are the slopes' principal axes, since standard errors rest on the weakest of
+    those. Each step is `stretch` times as long as it must be to stand clear of the noise.
+    """
+    space, model = site.space, slopes.model
+    discrete = space.spacing > 0
+    ways = np.linalg.qr(site.free_ways(discrete) / slopes.unit[:, None])[0] * slopes.unit[:, None]
+    J = ways.T @ slopes.coefficients
+    squares, axes = np.linalg.eigh(J @ J.T)
+    noise = np.sqrt(model.noise) * np.linalg.norm(model.surprises) * (not site.is_thin)
+    needed = ABOVE_NOISE * noise / np.sqrt(np.maximum(squares, 1e-200))
+    V = (ways @ axes * stretch * np.clip(needed, PROBE_STEP, LONGEST_STEP)).T
+    # A discrete parameter goes at least to its next value.
+    lengths = np.maximum(
+        np.abs(space.adjacent(site.u) - site.u), stretch * PROBE_STEP * slopes.unit
+    )
+    beside = lengths[:, None] * np.eye(space.d)[discrete]
+    tried, designs = np.vstack([site.steps, site.failed]), []
+    for v in np.vstack([V, beside[1], -V, -beside[0]]):
+        # Where a bound or a constraint blocks one side, the other gets a second, shorter step.
+        for share in (1.0, -0.5):
+            x = space.from_unit(space.repair(np.clip(site.u + share * v, 0, 1), site.u))
+            step = site.steps_to(x)
+            if np.linalg.norm(tried - step, axis=1).min() > NEW_SHARE * np.linalg.norm(v):
+                designs.append(x)
+                tried = np.vstack([tried, step])
+                break
+    return np.array(designs).reshape(-1, space.size)

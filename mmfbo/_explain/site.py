@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._explain.local import LocalModel, neighbours
@@ -13,6 +15,7 @@ from mmfbo._problem.space import Space
 
 # Designs closer than this share of the parameters' scale differ mostly by a solver's rounding.
 FINEST_STEP = 1e-4
+NO_ROOM = 1e-7  # Opposite constraints that leave less of the cube between them are an equality.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,3 +77,22 @@ class Site:
         """Return (k,) whether designs X meet the constraints."""
         constraints = self.space.constraints
         return np.ones(len(X), bool) if constraints is None else constraints.met(X, lenient=True)
+
+    def inequalities(self) -> tuple[Array, Array]:
+        """Return (c, d) A and (c,) b, for the inequalities A v <= b on a short step v."""
+        A, b, equal = self._constraints
+        return A[~equal], b[~equal]
+
+    def free_ways(self, held: Mask) -> Array:
+        """Return (d, p) orthonormal steps that keep the equalities, and leave `held` (d,) alone."""
+        A, _, equal = self._constraints
+        identity = np.eye(self.space.d)
+        if not equal.any():
+            return identity[:, ~held]
+        return null_space(np.vstack([A[equal], identity[held]]), rcond=1e-10)
+
+    @functools.cached_property
+    def _constraints(self) -> tuple[Array, Array, Mask]:
+        A, b = self.space.linearize(self.u)
+        opposed = (A @ A.T < 1e-12 - 1) & (b[:, None] + b < NO_ROOM)
+        return A, b, np.asarray(opposed.any(axis=1))

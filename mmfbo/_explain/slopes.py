@@ -5,29 +5,36 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._explain.band import DECIBELS_A_NEPER
 from mmfbo._explain.site import FINEST_STEP, Site
+from mmfbo._problem.curves import Response
+from mmfbo._problem.target import Target
 
 MOST_DOUBT = 0.4  # of a slope's own size, beyond which it is not given
 FLAT = 0.03  # A slope that is surely under this share of another is nothing beside it.
 SIGNIFICANT = 3.0  # standard deviations
 ROUNDING = 1e-6  # A slope is never known to better than this share of the largest.
+GAP = 0.02  # of the reach, between the designs that are modelled within it
 
 
 class Slopes:
     """The residual's slope in each free parameter. Sizes are root mean squares over the channels.
 
     `own` (d,) is the part of each slope that no change in the other parameters can make up for,
-    and `own_doubt` its standard deviation.
+    and `own_doubt` its standard deviation. The model takes the nearest designs, after an even cover
+    of those within `reach` times `unit` (d,), a long step in each parameter.
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, unit: Array | None = None, reach: float = 0.0) -> None:
         d = site.space.d
-        self.model, self.rows = site.model(np.full(d, site.scale), FINEST_STEP, 0.0)
+        self.unit = np.full(d, site.scale) if unit is None else unit
+        self.model, self.rows = site.model(self.unit, max(FINEST_STEP, GAP * reach), reach)
         model = self.model
         gradients = model.gradients(np.zeros(d))
         # (d, n): a slope is this sum of the neighbours' curves, less the answer's.
         self.weights: Array = model.unwhiten(model.whiten(gradients)).T
         J, covariance = gradients.T @ model.alpha, model.slope_covariance()
+        self.coefficients: Array = J  # (d, M) the slopes of the model's modes
         self.channels: Array = J @ model.functions
         self.size: Array = np.linalg.norm(J, axis=1)
         largest = float(self.size.max())
@@ -50,3 +57,17 @@ class Slopes:
         idle = flat & (self.size <= SIGNIFICANT * self.doubt + ROUNDING * largest)
         matched = (self.own <= SIGNIFICANT * self.own_doubt) & (self.own <= FLAT * self.size)
         self.redundant = idle | (matched & self.supported.all())
+
+
+def transformed_slopes(target: Target, y: Response, J: Response) -> Response:
+    """Return (k, size) the slopes of the curve y after its transform, given those J before it."""
+    J = J.copy()
+    with np.errstate(all="ignore"):
+        for name, part in target.segments.items():
+            if transform := target.curves[name].transform:
+                size = np.abs(y[part])
+                rate = {"abs": 1.0, "power": 2 * size, "db": DECIBELS_A_NEPER / size}[transform]
+                J[:, part] = (y[part].conj() * J[:, part]).real / size * rate
+                # The power alone has a slope at an exact null.
+                J[:, part][:, (size == 0) & (transform == "power")] = 0
+    return J

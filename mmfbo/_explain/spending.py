@@ -8,6 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._explain import probes
+from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import criterion, find_ends
@@ -27,7 +28,9 @@ def spend(
     record: Record, runner: Runner, budget: int, spread: Spread | None, rng: np.random.Generator
 ) -> None:
     """Make up to `budget` evaluations. An exception leaves with all of them attached to it."""
-    if spread is None:
+    if record.campaign.target.loss.is_fit:
+        rounds = _on_standard_errors(record, budget)
+    elif spread is None:
         rounds = _on_slopes_and_ranges(record, budget)
     else:
         rounds = _on_pass_rate(record, budget, spread, rng)
@@ -94,3 +97,12 @@ def _on_slopes_and_ranges(record: Record, budget: int) -> Iterator[Array]:
         if not len(X):
             return
         yield X[:left]
+
+
+def _on_standard_errors(record: Record, budget: int) -> Iterator[Array]:
+    """Step to both sides of the answer in every direction, and farther in each further round."""
+    stretch = 1.0
+    while (left := budget - record.spent) > 0 and stretch * probes.PROBE_STEP < 1:
+        site = record.site()
+        yield probes.to_both_sides(site, calibrate(record, site).slopes, stretch)[:left]
+        stretch *= 1.5

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._problem.loss import Loss
 from mmfbo._problem.space import Space
 
 PARTS = 100_000  # in the Monte Carlo sample
@@ -41,8 +42,13 @@ class Spread:
         if not self.deviation.any():
             raise ValueError("spread is 0 for every parameter; give at least one that varies")
 
-    def obstacle(self, space: Space) -> str | None:
-        """Return why no model of this space can give a pass rate, if that is so."""
+    def obstacle(self, space: Space, loss: Loss) -> str | None:
+        """Return why no model of this problem can give a pass rate, if that is so."""
+        if loss.is_fit:
+            return (
+                f'spread asks how many parts keep within limits, but loss="{loss.name}" sets none, '
+                'since its tolerance is a standard deviation; drop the spread, or use loss="max"'
+            )
         held = [space.names[column] for column in space.fixed if self.deviation[column]]
         if not held:
             return None

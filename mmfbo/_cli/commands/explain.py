@@ -32,12 +32,15 @@ A spread is a standard deviation in manufacture. State it in the campaign's file
   C1 = { low = 1e-9, high = 1e-7, log = true, spread = "2%" }
 
 or as --spread gap=0.01. Five further evaluations a parameter usually fix the pass rate.
+
+For a fit, with loss = "squares" or "soft_l1", it gives each value's standard error instead. Two
+further evaluations a parameter usually suffice for those.
 """
 
 
 def add_parser(commands: Commands) -> None:
     """Add the command."""
-    summary = "show which parameters matter, their ranges, and how many parts will pass"
+    summary = "show which parameters matter, their errors or ranges, and how many parts will pass"
     parser = campaign_command(commands, "explain", summary, _EXAMPLE)
     parser.add_argument(
         "--spread",
@@ -119,7 +122,9 @@ class _Probes(Jobs):
         self._done += 1
         score = ledger.campaign.history.signed_scores()[0][-1]
         cause = gist(outcome.note or "the curve is not finite")
-        verdict = f"failed  {cause}" if math.isnan(score) else f"margin {1 - score:+.4g}"
+        is_fit = ledger.campaign.target.loss.is_fit
+        figure = f"g {score**2:.6g}" if is_fit else f"margin {1 - score:+.4g}"
+        verdict = f"failed  {cause}" if math.isnan(score) else figure
         self._progress.say(f"{self._done}  {attempt.id}  {attempt.seconds:.1f} s  {verdict}")
         return True
 
@@ -134,10 +139,10 @@ def _facts(told: Explanation) -> dict[str, object]:
     def by_name(rows: Any) -> dict[str, Any] | None:
         return None if rows is None else dict(zip(told.names, plain(rows), strict=True))
 
-    arrays = ("x", "ranges", "open_ends", "spread", "centre")
+    arrays = ("x", "stderr", "covariance", "ranges", "open_ends", "spread", "centre")
     others = (
-        "criterion", "undetermined", "pass_rate", "pass_rate_interval", "centre_pass_rate",
-        "centre_pass_rate_interval", "remarks", "nfev",
+        "reduced_chi2", "criterion", "undetermined", "pass_rate", "pass_rate_interval",
+        "centre_pass_rate", "centre_pass_rate_interval", "remarks", "nfev",
     )  # fmt: skip
     return {
         **{key: by_name(getattr(told, key)) for key in arrays},
