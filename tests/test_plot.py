@@ -187,3 +187,55 @@ def test_sensitivity_is_the_change_for_a_step_strongest_first(ax):
 @pytest.mark.parametrize("draw", [plot.curve, plot.margins, plot.convergence])
 def test_limits_with_no_answer_yet(ax, draw):
     assert draw(told([None], MASK).result(), ax=ax) is ax
+
+
+REPLICATES = np.array([10, 1, 1000, 100, 1, 100, 10, 1000.0])
+
+
+def fitted(gain=1, **options):
+    """Return a fit of x log10(grid) to replicates in no order, which lie 0.1 to either side."""
+    curve = gain * np.log10(REPLICATES)
+    target = curve + gain * np.repeat([0.1, -0.1], 4)
+    options |= {"grid": REPLICATES, "loss": "squares", "budget": 12, "rng": 0}
+    return minimize(lambda x: x[0] * curve, [(0, 3)], target, **options)
+
+
+def test_a_fit_draws_its_replicates_as_points_with_error_bars(ax):
+    plot.curve(fitted(tolerance=0.2), ax=ax)
+    grid, line = np.sort(REPLICATES), np.repeat(np.arange(4), 2)
+    assert_allclose(drawn(ax, "best curve").get_xydata(), np.c_[grid, line], atol=1e-4)
+    points = drawn(ax, "target ± tolerance")
+    assert points.get_linestyle() == "None" and ax.get_xscale() == "log"
+    assert_allclose(points.get_ydata(), line + np.tile([0.1, -0.1], 4))
+    assert_allclose(ax.collections[0].get_segments()[0], [[1, -0.1], [1, 0.3]])
+    assert "worst" not in " ".join(ax.get_legend_handles_labels()[1])
+
+
+def test_the_difference_of_a_fit_is_its_residuals(ax):
+    plot.curve(fitted(), difference=True, ax=ax)
+    assert_allclose(drawn(ax, "residual").get_ydata(), np.tile([-0.1, 0.1], 4), atol=1e-4)
+    assert not ax.collections
+
+
+def test_a_complex_fit_has_two_residuals_a_point_and_shows_what_it_ignores(ax):
+    tolerance = np.where(REPLICATES == 10, np.inf, np.sqrt(2))
+    plot.curve(fitted(1 + 2j, tolerance=tolerance), difference=True, ax=ax)
+    expected = [-0.2, 0.2, np.nan, np.nan, -0.2, 0.2, -0.2, 0.2]
+    assert_allclose(drawn(ax, "residual ± tolerance, imag").get_ydata(), expected, atol=1e-4)
+    assert_allclose(ax.collections[0].get_segments()[0], [[1, -1.1], [1, 0.9]], atol=1e-4)
+    assert_array_equal(drawn(ax, "ignored").get_xdata(), [10] * 4)
+
+
+def test_the_slopes_of_a_fit_follow_the_sorted_grid(ax):
+    plot.sensitivity(explain(fitted()), ax=ax)
+    expected = np.c_[np.sort(REPLICATES), 0.01 * np.repeat(np.arange(4), 2)]
+    assert_allclose(ax.lines[1].get_xydata(), expected, atol=1e-4)
+
+
+def test_a_fit_has_no_margins_and_no_band(ax):
+    result = fitted()
+    with pytest.raises(ValueError, match="loss='squares' no point has a limit"):
+        plot.margins(result, ax=ax)
+    for band in ("worst", "tolerance"):
+        with pytest.raises(ValueError, match=f"band is '{band}', but the run has loss='squares'"):
+            plot.curve(result, band=band, ax=ax)

@@ -175,17 +175,14 @@ class Calibration:
         covariance = np.full((space.size, space.size), np.nan)
         columns = space.free[given]
         covariance[np.ix_(columns, columns)] = (within / np.outer(slope, slope))[given][:, given]
-        squares = float(self.misfit.errors @ self.misfit.errors)
         return {
             "stderr": np.sqrt(covariance.diagonal()),
             "covariance": covariance,
-            "reduced_chi2": squares / self.freedom if self.freedom > 0 else None,
             "ranges": self._ranges(np.sqrt(within.diagonal()), sound, undetermined),
             "open_ends": np.zeros((space.size, 2), bool),
             "criterion": f"the {CONFIDENCE:.0%} confidence interval from the standard error",
             "undetermined": tuple(space.names[column] for column in space.free[undetermined]),
-            "_freedom": self.freedom,
-            "_has_tolerance": self.target.has_tolerance,
+            **self.misfit.summary(linear.rank),
         }
 
     def _covariance(self) -> Array:

@@ -36,8 +36,12 @@ class Explanation:
     covariance : ndarray, shape (d, d)
         The covariance of those errors, with NaN in the row and column of each that is NaN.
     reduced_chi2 : float or None
-        A fit's sum of squares, in tolerances, over its degrees of freedom. Without a tolerance it
-        is the variance of the misfit.
+        A fit's sum of squares, in tolerances if it has any, over its degrees of freedom.
+    degrees_of_freedom : int or None
+        A fit's number of real values, less that of the parameters that they determine.
+    noise : float or None
+        For a fit with no tolerance, a point's standard deviation as the misfit shows it. Under
+        ``"soft_l1"`` outliers hardly affect it.
     sensitivity : ndarray, shape (d, T)
         The slope of the curve, after its transform, in each parameter. NaN for a fixed one.
     ranges : ndarray, shape (d, 2)
@@ -78,6 +82,8 @@ class Explanation:
     stderr: Array = _NO_FIGURE
     covariance: Array = _NO_FIGURE
     reduced_chi2: float | None = None
+    degrees_of_freedom: int | None = None
+    noise: float | None = None
     sensitivity: Response
     ranges: Array
     open_ends: Mask
@@ -95,8 +101,6 @@ class Explanation:
     grid: Array
     segments: dict[str, slice]
     _telling: Mask  # (T,) the points among which the table finds the steepest slope
-    _freedom: int | None = None  # a fit's degrees of freedom; None under the default loss
-    _has_tolerance: bool = False
 
     def __post_init__(self) -> None:
         for name, axes in (("stderr", 1), ("covariance", 2)):
@@ -202,14 +206,13 @@ def with_error(value: float, error: float) -> str:
 def _of_the_fit(told: Explanation) -> list[tuple[str, str]]:
     facts = []
     if np.isfinite(told.stderr).any():
-        source = "the tolerance" if told._has_tolerance else "the noise that the misfit shows"
+        source = "the tolerance" if told.noise is None else "the noise that the misfit shows"
         facts.append(("±", f"one standard error, from {source}"))
     if told.reduced_chi2 is not None:
-        freedom = f"{told._freedom} degree{'s' * (told._freedom != 1)} of freedom"
-        text = f"reduced chi-square {told.reduced_chi2:.3g}, on {freedom}"
-        if not told._has_tolerance:
-            text += f"; with no tolerance, a standard deviation of {told.reduced_chi2**0.5:.3g}"
-        facts.append(("misfit", text))
+        freedom = f"{told.degrees_of_freedom} degree{'s' * (told.degrees_of_freedom != 1)}"
+        text = f"reduced chi-square {told.reduced_chi2:.3g}, on {freedom} of freedom"
+        noise = "" if told.noise is None else f"; a standard deviation of {told.noise:.3g}"
+        facts.append(("misfit", text + noise))
     with np.errstate(all="ignore"):
         correlation = np.triu(told.covariance / np.outer(told.stderr, told.stderr), 1)
     strong = sorted(np.argwhere(abs(correlation) >= STRONG), key=lambda at: -abs(correlation[*at]))

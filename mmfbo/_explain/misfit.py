@@ -46,7 +46,8 @@ class Misfit:
         self.is_robust = target.loss_name == "soft_l1"
         self.pulls, self.curvatures = self.errors, np.ones(self.count)
         if self.is_robust:
-            self._soften(max(target.loss.knee(residual), self.rounding, 1e-100))
+            self._knee = max(target.loss.knee(residual), self.rounding, 1e-100)
+            self._soften(self._knee)
 
     def _as_errors(self, changes: Response) -> Array:
         """Return (..., N) changes (..., size) of the transformed curve."""
@@ -97,6 +98,19 @@ class Misfit:
         # A robust pull is bounded, so it does not fall with the step as an error does.
         squares = float(self.pulls @ self.pulls) - (0.0 if self.is_robust else removable)
         return max(correction * squares / (self.count - rank) / mean, least)
+
+    def summary(self, rank: int) -> dict[str, float | None]:
+        """Return the fields of an `Explanation` that describe the misfit of `rank` parameters."""
+        if (freedom := self.count - rank) <= 0:
+            return {"degrees_of_freedom": 0}
+        chi2 = float(self.errors @ self.errors) / freedom
+        # With no tolerance, the knee is a robust estimate of the errors' root mean square.
+        noise = self._knee * sqrt(self.count / freedom) if self.is_robust else sqrt(chi2)
+        return {
+            "reduced_chi2": chi2,
+            "degrees_of_freedom": freedom,
+            "noise": None if self.target.has_tolerance else noise,
+        }
 
     def doubts(self, rank: int) -> list[str]:
         """Return a remark for each sign that the noise is not as the standard errors assume."""

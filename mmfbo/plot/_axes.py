@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Indices
+from mmfbo._problem.grid import is_one_sweep
 from mmfbo._result import Result
 
 BEST, GOOD, BAD, SUSPECT, WITHDRAWN, STATED = "C0", "C2", "C3", "C1", "C4", "0.2"
@@ -22,11 +23,12 @@ def require_result(result: object) -> None:
         )
 
 
-def segment(segments: Mapping[str, slice], name: str) -> slice:
-    """Return the points of the curve called `name`."""
+def segment(segments: Mapping[str, slice], name: str, grid: Array) -> Indices:
+    """Return the points of the curve called `name`, sorted if its grid repeats or turns back."""
     if name not in segments:
         raise ValueError(f"there is no curve {name!r}; the result has {list(segments)}")
-    return segments[name]
+    points = np.arange(len(grid))[segments[name]]
+    return points if is_one_sweep(grid[points]) else points[grid[points].argsort(kind="stable")]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -72,6 +74,7 @@ def legend(ax: Axes) -> None:
 
 
 def _is_geometric(grid: Array) -> bool:
+    grid = np.unique(grid)
     if len(grid) < 4 or grid.min() <= 0 or grid.max() < 20 * grid.min():
         return False
     steps = np.abs(np.diff(np.log(grid)))

@@ -16,6 +16,7 @@ from mmfbo.plot._axes import BAD, BEST, GOOD, STATED, SUSPECT, WITHDRAWN, measur
 
 MOST_MARKED = 5  # More suspect or withdrawn curves than the last few would hide the best one.
 FEW_POINTS = 20  # A shorter curve shows its points.
+MANY_POINTS = 200  # More measurements are drawn small and faint, so as not to hide the curve.
 RING: dict[str, Any] = {"color": BAD, "fillstyle": "none", "markersize": 9, "zorder": 4}
 
 
@@ -36,7 +37,8 @@ def curve(
     """Draw the best curve against its target or limits, with a ring at the point that binds.
 
     What the limits forbid is shaded, and so are the points that a target ignores. A complex curve
-    is drawn after its transform or, with none, as its real and imaginary parts.
+    is drawn after its transform or, with none, as its real and imaginary parts. The target of a
+    fit, under ``loss="squares"`` or ``"soft_l1"``, is drawn as points with error bars.
 
     Parameters
     ----------
@@ -47,9 +49,10 @@ def curve(
         Shade the tolerance around the target, or the narrowest band of that shape that holds the
         curve. "auto" takes the tolerance unless it is 1 throughout, as it is when none was given.
         Limits are their own tolerance; "worst" also shows them moved until they touch the curve.
+        A fit has no band, so "worst" is refused, and its tolerance gives the error bars.
     difference : bool, optional
         Subtract the target, to show a close match or a narrow band. Under limits, draw the
-        distance inside the nearest one.
+        distance inside the nearest one. For a fit, draw the residuals.
     marked : bool, optional
         Also draw the last five suspect and the last five withdrawn curves. They set no scale.
     xlabel, ylabel : str, optional
@@ -68,9 +71,16 @@ def curve(
     if band not in ("auto", "tolerance", "worst"):
         raise ValueError(f"band must be 'auto', 'tolerance' or 'worst', not {band!r}")
     one = _Curve(result, name)
+    if one.is_fit and (band == "worst" or (band == "tolerance" and not one.has_tolerance)):
+        cause = "which has no worst-case band" if band == "worst" else "and no tolerance"
+        raise ValueError(
+            f"band is {band!r}, but the run has loss={one.loss!r}, {cause}; leave it out"
+        )
     ax = _axes.axes(ax)
     _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
-    if one.limited:
+    if one.is_fit:
+        shown, default = _against_measurements(ax, one, difference)
+    elif one.limited:
         shown, default = _against_limits(ax, one, band, difference, xunit, yunit)
     else:
         shown, default = _against_target(ax, one, band, difference, xunit, yunit)
@@ -97,6 +107,7 @@ def margins(
     Parameters
     ----------
     result : Result
+        Under the default loss. A fit has residuals in place of margins, which `curve` draws.
     name, xlabel, ylabel, xunit, log : optional
         As for `curve`.
     ax : matplotlib.axes.Axes, optional
@@ -107,6 +118,11 @@ def margins(
     """
     _axes.require_result(result)
     one = _Curve(result, name)
+    if one.is_fit:
+        raise ValueError(
+            f"under loss={one.loss!r} no point has a limit, and so none has a margin; draw the "
+            "residuals with curve(result, difference=True)"
+        )
     ax = _axes.axes(ax)
     _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
     _draw_line(ax, one, one.margins, "margin")
@@ -135,7 +151,7 @@ class _Curve:
         if name is None:
             name = point.curve if point else next(iter(result.segments))
         self.result, self.name = result, name
-        self.part = part = _axes.segment(result.segments, name)
+        self.part = part = _axes.segment(result.segments, name, result.grid)
         self.grid, self.target, self.best = (
             result.grid[part],
             result.target[part],
@@ -146,7 +162,9 @@ class _Curve:
         self.tolerance = np.where(self.counts, result.tolerance[part], np.nan)
         self.limited = bool(result.limits[name])
         self.binding: Binding | None = point if point and point.curve == name else None
-        self._wanted = origin_of(result).target.curves[name]
+        stated = origin_of(result).target
+        self.is_fit, self.loss = stated.loss.is_fit, stated.loss_name
+        self.has_tolerance, self._wanted = stated.has_tolerance, stated.curves[name]
         if not np.iscomplexobj(self._wanted.values):
             self.target, self.best = self.target.real, self.best.real
         self.margins = self._margins()
@@ -207,6 +225,37 @@ def _against_target(
     if not difference:
         return shown, one.name
     return shown, f"|{one.name} − target|" if is_complex else f"{one.name} − target"
+
+
+def _against_measurements(ax: Axes, one: _Curve, difference: bool) -> tuple[Shown, str]:
+    """Draw a fit, and return what was done to the curve to show it, and a label for that."""
+
+    def shown(y: Any) -> Any:
+        return y - one.target if difference else y
+
+    parts: list[tuple[Shown, str, str]] = [(np.real, "", BEST)]
+    if np.iscomplexobj(one.target):
+        parts = [(np.real, ", real", BEST), (np.imag, ", imaginary", "C9")]
+    values = shown(one.best) if difference else one.target
+    # The two parts of a complex value share its variance.
+    reach = one.tolerance / np.sqrt(len(parts))
+    words = ("residual" if difference else "target") + " ± tolerance" * one.has_tolerance
+    size, alpha = (2, 0.2) if len(one.grid) > MANY_POINTS else (5, 0.6)
+    for part, suffix, color in parts:
+        ink = color if difference or len(parts) > 1 else STATED
+        points = np.where(one.counts, part(values), np.nan)
+        ax.plot(one.grid, points, ".", color=ink, markersize=size, label=words + suffix)
+        if one.has_tolerance:
+            ax.vlines(one.grid, points - reach, points + reach, color=ink, alpha=alpha, linewidth=1)
+        if not difference:
+            _draw_line(ax, one, part(one.best), "best curve" + suffix, color)
+    if difference:
+        ax.axhline(0, color=STATED, linewidth=1.2, linestyle="--")
+    if (ignored := ~one.counts & np.isfinite(values)).any():
+        ax.set_ylim(ax.get_ylim())  # A point is often ignored because it is wild.
+        heights = np.concatenate([part(values[ignored]) for part, _, _ in parts])
+        ax.plot(np.tile(one.grid[ignored], len(parts)), heights, "x", color="0.6", label="ignored")
+    return shown, f"{one.name} − target" if difference else one.name
 
 
 def _against_limits(

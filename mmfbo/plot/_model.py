@@ -117,7 +117,7 @@ def sensitivity(
             f"explanation must be what mmfbo.explain returns, not {type(explanation).__name__}"
         )
     name = next(iter(explanation.segments)) if name is None else name
-    part = _axes.segment(explanation.segments, name)
+    part = _axes.segment(explanation.segments, name, explanation.grid)
     steps = 0.01 * np.where(explanation.x == 0, 1.0, np.abs(explanation.x))
     if explanation.spread is not None:
         steps = np.where(explanation.spread > 0, explanation.spread, steps)

@@ -1,9 +1,11 @@
 """`mmfbo report`, as a real browser shows it."""
 
+import re
+
 import numpy as np
 import pytest
 
-from mmfbo import Optimizer
+from mmfbo import Optimizer, explain, minimize
 from mmfbo._cli import main
 from mmfbo._cli.config import read_config
 from tests.browser import CHROMIUM, Browser
@@ -127,3 +129,44 @@ def test_an_empty_campaign_has_a_page_and_gets_no_checkpoint(tmp_path, capsys):
 def test_the_campaigns_own_files_are_not_overwritten(tmp_path, capsys):
     path = campaign(tmp_path)
     assert "belongs to the campaign" in refuse(capsys, "report", path, "-o", path)
+
+
+def write_decay_report(folder, loss, *, stray=0.0, repeats=1, tolerance=0.02):
+    """Report on a bare checkpoint of a decay that was fitted to noisy data."""
+    t = np.tile(np.linspace(0, 1, 25), repeats)
+
+    def decay(x):
+        return x[0] * np.exp(-x[1] * t)
+
+    data = decay([1, 2]) + 0.024 * np.random.default_rng(0).standard_normal(len(t))
+    data[12] += stray
+    options = {"grid": t, "tolerance": tolerance, "loss": loss, "budget": 30, "rng": 0}
+    bounds = {"size": (0.2, 3), "rate": (0.1, 6)}
+    result = minimize(decay, bounds, data, checkpoint=folder / "decay.db", **options)
+    assert main(["report", str(folder / "decay.db")]) == 0
+    return folder / "decay.html", explain(result)
+
+
+@pytest.mark.parametrize(
+    ("loss", "tolerance", "verdict"),
+    [
+        ("squares", 0.02, "The least-squares fit has a reduced χ² of 1."),
+        ("soft_l1", None, "The soft_l1 fit misses the target with a standard deviation of 0.02"),
+    ],
+)
+def test_a_fit_has_its_errors_and_residuals(browser, tmp_path, loss, tolerance, verdict):
+    path, told = write_decay_report(tmp_path, loss, repeats=2, tolerance=tolerance)
+    check_it_stands_alone(browser, path, 360)
+    assert browser.texts(".verdict")[0].startswith(verdict)
+    assert not {"worst", "met", "margin"} & set(re.findall(r"[a-z]+", browser.texts("#verdict")[0]))
+    values = [row[1] for row in told.table()[1:]]
+    assert all("±" in value for value in values)
+    for part in ("best-design", "errors-and-sensitivities"):
+        assert browser.texts(f"#{part} td:nth-child(2)") == values
+    assert browser.value("document.images[1].alt") == "The residuals of the best curve"
+
+
+def test_a_lone_point_is_named_beside_the_verdict(browser, tmp_path):
+    browser.open(write_decay_report(tmp_path, "max", stray=1.0)[0], 1280)
+    (caution,) = browser.texts("#verdict .caution")
+    assert "point at 0.5 stands apart" in caution

@@ -66,6 +66,7 @@ def test_without_a_tolerance_the_noise_comes_from_the_misfit():
     result = fit(target=decay(TRUTH) + 0.01 * Z[0], tolerance=None)
     told, variance = explain(result), result.fun * 21 / 19
     assert_allclose(told.covariance, variance * textbook(decay, result.x, 1), rtol=0.01)
+    assert told.noise == pytest.approx(variance**0.5) and told.degrees_of_freedom == 19
     assert_allclose(np.ptp(told.ranges, axis=1), 2 * student.ppf(0.975, 19) * told.stderr)
     ones = explain(
         fit(target=100 * decay(TRUTH) + Z[0], simulate=lambda x: 100 * decay(x), tolerance=1)
@@ -317,6 +318,7 @@ def test_an_outlier_hardly_widens_the_errors_of_soft_l1(tolerance):
     told = explain(fit(target=target, tolerance=tolerance, loss="soft_l1"))
     assert (abs(told.x - TRUTH) < 3 * told.stderr).all()
     assert_allclose(told.stderr, 1.2 * clean.stderr, rtol=0.4)
+    assert told.noise == (clean.noise and pytest.approx(clean.noise, rel=0.3))
 
 
 @pytest.mark.parametrize("case", ["uneven error bars", "soft_l1, noise estimated, 5% outliers"])
@@ -337,7 +339,7 @@ def test_the_default_loss_gives_no_errors_and_names_the_one_that_does():
 
 def test_an_explanation_pickled_without_errors_has_none():
     state = vars(explain(fit(loss="max"))).copy()
-    for name in ("stderr", "covariance", "reduced_chi2", "_freedom", "_has_tolerance"):
+    for name in ("stderr", "covariance", "reduced_chi2", "degrees_of_freedom", "noise"):
         del state[name]
     told = object.__new__(mmfbo.Explanation)
     told.__setstate__(state)

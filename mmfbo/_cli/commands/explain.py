@@ -141,8 +141,8 @@ def _facts(told: Explanation) -> dict[str, object]:
 
     arrays = ("x", "stderr", "covariance", "ranges", "open_ends", "spread", "centre")
     others = (
-        "reduced_chi2", "criterion", "undetermined", "pass_rate", "pass_rate_interval",
-        "centre_pass_rate", "centre_pass_rate_interval", "remarks", "nfev",
+        "reduced_chi2", "degrees_of_freedom", "noise", "criterion", "undetermined", "pass_rate",
+        "pass_rate_interval", "centre_pass_rate", "centre_pass_rate_interval", "remarks", "nfev",
     )  # fmt: skip
     return {
         **{key: by_name(getattr(told, key)) for key in arrays},

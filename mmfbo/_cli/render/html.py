@@ -26,6 +26,7 @@ h3 { font-size: 1rem; margin: 1rem 0 0 }
   border-left: .3rem solid #78838f }
 .verdict.met { background: #e8f5ea; border-color: #2c8a3e }
 .verdict.unmet { background: #fdeeee; border-color: #c62f2f }
+.caution { padding: .6rem .9rem; background: #fff4df; border-left: .3rem solid #c98a12 }
 .aside { color: #57616c }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .15rem 1rem }
 dt { color: #57616c } dd { margin: 0 }

@@ -12,7 +12,7 @@ import numpy as np
 from mmfbo._base.arrays import Indices
 from mmfbo._cli.config import Config
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._result import Result
+from mmfbo._result import Result, origin_of
 
 MOST_CHECKED = 500  # A model's cost is cubic in its evaluations, and a plot shows no more of them.
 Panel = Callable[..., Any]  # draws on its keyword `ax`
@@ -33,11 +33,12 @@ def curve_unit(config: Config | None, name: str) -> str | None:
 
 
 def curve_panels(config: Config | None, result: Result, name: str) -> list[Panel]:
-    """Return the best curve, and a closer look at its difference or its margin."""
+    """Return the best curve, and a closer look at its difference, its margin or its residuals."""
     from mmfbo import plot
 
     stated, labels = config and config.curves[name], grid_labels(config, name)
-    band = "tolerance" if stated and stated.banded else "auto"
+    is_band = stated and stated.banded and not origin_of(result).target.loss.is_fit
+    band = "tolerance" if is_band else "auto"
     curve = partial(
         plot.curve, result, name=name, band=band, yunit=curve_unit(config, name), **labels
     )

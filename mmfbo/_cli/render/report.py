@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from datetime import datetime
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, ta
 from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_checks
 from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import UNSEEN
-from mmfbo._result import Result
+from mmfbo._result import Result, origin_of
+
+if TYPE_CHECKING:
+    from mmfbo._explain import Explanation
 
 _MOST_COLUMNS = 12  # With more parameters than this, a design folds into one cell.
 _NOTE_WIDTH = 80  # letters of a note that show before it is opened
@@ -25,29 +30,36 @@ _NOTE_WIDTH = 80  # letters of a note that show before it is opened
 def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
     """Return the whole page."""
     from mmfbo import plot
+    from mmfbo._explain import explain
 
-    result = optimizer.result()
+    result, told = optimizer.result(), None
+    if not math.isnan(result.fun):
+        told = explain(result, spread=stated_spread(config) or None, checkpoint=False)
     written = f"Written by mmfbo {__version__} on {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}."
-    body = [tag("h1", title), _verdict(config, optimizer, result)]
-    if answered := not math.isnan(result.fun):
-        body.append(_best_design(config, result))
+    body = [tag("h1", title), _verdict(config, optimizer, result, told)]
+    if told is not None:
+        body.append(_best_design(config, result, told))
     body.append(_curves(config, result))
     if result.nfev:
         progress = ("The score of each evaluation", partial(plot.convergence, result))
         body.append(section("Progress", plots([progress])))
-    if answered:
-        body += [_sensitivities(config, result), _model_check(config, optimizer)]
+    if told is not None:
+        body += [_sensitivities(config, result, told), _model_check(config, optimizer)]
     body += [_evaluations(config, optimizer, result), tag("p", written, class_="aside")]
     return page(f"{title}: mmfbo report", *body)
 
 
-def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
+def _verdict(
+    config: Config | None, optimizer: Optimizer, result: Result, told: Explanation | None
+) -> Html:
     met: bool | None = None
     campaign, limited = ledger_of(optimizer).campaign, any(result.limits.values())
     tolerances = result.tolerance[np.isfinite(result.tolerance)]
     banded = has_tolerance(config) if config else (tolerances != 1).any()
-    if math.isnan(result.fun):
+    if told is None:
         words = f"There is no answer yet: {printable(result.message)}."
+    elif campaign.target.loss.is_fit:
+        words = _fit_in_words(result, told)
     elif limited or banded:
         met, what = result.met, "specification" if limited else "tolerance"
         words = f"The {what} is {'met' if met else 'not met'}"
@@ -62,24 +74,49 @@ def _verdict(config: Config | None, optimizer: Optimizer, result: Result) -> Htm
         words = f"The best curve is within {math.sqrt(result.fun):.3g} of the target."
     kind = {None: "", True: " met", False: " unmet"}[met]
     pairs = [("evaluations", tally(config, campaign, result))]
-    if not math.isnan(result.fun):
-        pairs += scores(config, result, margin=False)  # which the headline gives
+    if told is not None:
+        figures = scores(config, result, margin=False)  # which the headline gives
+        # No one point decides a fit, and noise alone takes its g past 1 about half the time.
+        pairs += [pair for pair in figures if pair[0] == "g" or not campaign.target.loss.is_fit]
     pairs += outlook(config, campaign, result)
     if waiting := len(optimizer.pending):
         pairs.append(("pending", str(waiting)))
-    return tag("section", tag("p", words, class_=f"verdict{kind}"), facts(pairs), id="verdict")
+    parts = [tag("p", words, class_=f"verdict{kind}")]
+    if stray := lone_point(campaign.target, result.curve):
+        parts.append(tag("p", stray, class_="caution"))
+    return tag("section", *parts, facts(pairs), id="verdict")
 
 
-def _best_design(config: Config | None, result: Result) -> Html:
+def _fit_in_words(result: Result, told: Explanation) -> str:
+    loss = origin_of(result).target.loss_name
+    fit = f"The {'least-squares' if loss == 'squares' else loss} fit"
+    if told.reduced_chi2 is None:
+        return f"{fit} has no more points than parameters, so nothing tests it."
+    if told.noise is None:
+        return f"{fit} has a reduced χ² of {told.reduced_chi2:.3g}."
+    return f"{fit} misses the target with a standard deviation of {told.noise:.3g}."
+
+
+def _best_design(config: Config | None, result: Result, told: Explanation) -> Html:
+    from mmfbo._explain.explanation import with_error
+
     units, rows = config.units if config else {}, []
-    for (name, bounds), value in zip((result.bounds or {}).items(), result.x, strict=True):
+    parameters = (result.bounds or {}).items()
+    for (name, bounds), value, error in zip(parameters, result.x, told.stderr, strict=True):
         searched = f"{bounds.low:.6g} to {bounds.high:.6g}"
         if bounds.low == bounds.high:
             searched = "held fixed"
         elif value in (bounds.low, bounds.high):
             searched += "; at its bound"
-        rows.append((name, f"{value:.10g} {units.get(name, '')}".rstrip(), searched))
-    return section("Best design", table(("parameter", "value", "searched"), rows))
+        text = with_error(value, error) if error > 0 else f"{value:.10g}"
+        rows.append((name, f"{text} {units.get(name, '')}".rstrip(), searched))
+    parts = [table(("parameter", "value", "searched"), rows)]
+    if np.isfinite(told.stderr).any():
+        words = "± is one standard error." + " Read the notes on the errors below." * bool(
+            told.remarks
+        )
+        parts.append(tag("p", words, class_="aside"))
+    return section("Best design", *parts)
 
 
 def _curves(config: Config | None, result: Result) -> Html:
@@ -87,6 +124,8 @@ def _curves(config: Config | None, result: Result) -> Html:
     for name in result.segments:
         against = "its limits" if result.limits[name] else "the target"
         words = [f"The best {name} against {against}", f"How far the best {name} is from {against}"]
+        if origin_of(result).target.loss.is_fit:
+            words[1] = f"The residuals of the best {name}"
         panels = list(zip(words, curve_panels(config, result, name), strict=True))
         parts += [*_subheading(result, name), plots(panels[: 1 if math.isnan(result.fun) else 2])]
     return section("Curve" if len(result.segments) == 1 else "Curves", *parts)
@@ -96,12 +135,10 @@ def _subheading(result: Result, name: str) -> list[Html]:
     return [tag("h3", name)] if len(result.segments) > 1 else []
 
 
-def _sensitivities(config: Config | None, result: Result) -> Html:
+def _sensitivities(config: Config | None, result: Result, told: Explanation) -> Html:
     from mmfbo import plot
-    from mmfbo._explain import explain
     from mmfbo._explain.explanation import findings
 
-    told = explain(result, spread=stated_spread(config) or None, checkpoint=False)
     header, *rows = told.table()
     parts = [table(header, rows), facts(findings(told))]
     panels = [
@@ -118,7 +155,8 @@ def _sensitivities(config: Config | None, result: Result) -> Html:
         for name, part in result.segments.items()
         if np.isfinite(told.sensitivity[:, part]).any()
     ]
-    return section("Sensitivities", *parts, plots(panels))
+    is_fit = origin_of(result).target.loss.is_fit
+    return section("Errors and sensitivities" if is_fit else "Sensitivities", *parts, plots(panels))
 
 
 def _model_check(config: Config | None, optimizer: Optimizer) -> Html:
