@@ -52,7 +52,7 @@ class Optimizer:
         In a fit they may repeat, as replicates do, and be in any order.
     tolerance : float or array_like, shape (T,), or dict, optional
         The error that counts as 1 at each point of a plain target. Infinity ignores a point. In a
-        fit it is each point's standard deviation.
+        fit it is each point's standard deviation, and a masked point of the target is ignored too.
     loss : {"max", "squares", "soft_l1"}, optional
         How the errors ``r = (y - target) / tolerance`` make g. The default is the largest ``r**2``.
         The others *fit* measured data, and take no limits and no `weights`. Under ``"squares"`` g

@@ -56,6 +56,7 @@ class Surrogate:
         bounds: Any = None,
         grid: Any = None,
         tolerance: Any = None,
+        loss: str = "max",
         transform: Any = None,
         weights: Any = "trapezoid",
         method: Any = "auto",
@@ -67,7 +68,7 @@ class Surrogate:
         X : array_like, shape (n, d)
         Y : array_like, shape (n, T)
             Or any other form that `Optimizer.tell` takes for a stack.
-        target, grid, tolerance, transform, weights, method
+        target, grid, tolerance, loss, transform, weights, method
             As for `Optimizer`.
         bounds : optional
             As for `Optimizer`. The default is the range of X, named by its columns if it has any.
@@ -81,7 +82,7 @@ class Surrogate:
             bounds = _range_of(X)
         if grid is None and np.isscalar(target) and (table := number_array(Y, "Y")).ndim == 2:
             grid = np.linspace(0, 1, table.shape[1])
-        history = History(Space(bounds), Target(target, grid, tolerance, weights, transform))
+        history = History(Space(bounds), Target(target, grid, tolerance, weights, transform, loss))
         history.add(X, Y)
         return cls._from_history(history, options.start(history.space, history.target.loss))
 
@@ -160,7 +161,8 @@ class Surrogate:
     def deviation(self, X: Any) -> tuple[Array, Array]:
         """Return the posterior of the squared deviation at each point, whose maximum is g.
 
-        For a plain target it is ``((f - target) / tolerance)**2``.
+        For a plain target it is ``((f - target) / tolerance)**2``. Under ``loss="squares"``, g is
+        its mean over the points that count.
 
         Parameters
         ----------
@@ -235,6 +237,8 @@ class Surrogate:
     ) -> Array | tuple[Array, Array]:
         """Return α = max mu_d - kappa · Σ weight · sigma_d, with weights that sum to 1.
 
+        It is a figure of the worst point, so it is refused under any `loss` but ``"max"``.
+
         Parameters
         ----------
         X : array_like, shape (C, d)
@@ -251,6 +255,11 @@ class Surrogate:
         gradient : ndarray, shape (C, d)
             Only if asked for. It is 0 for a fixed parameter.
         """
+        if self._target.loss.is_fit:
+            raise ValueError(
+                f"acquisition is a figure of the worst point, which loss={self._target.loss_name!r}"
+                " does not minimise; average the result of deviation instead"
+            )
         if gradient and workers == 1 and type(X) is np.ndarray and type(kappa) is float:
             # One design is a local solver's inner loop, so its checks are compiled too.
             evaluate, shapes = self._single

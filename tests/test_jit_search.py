@@ -188,6 +188,8 @@ SPREAD = [  # parameters, points, curves, kind of target, budget, batch
     (1, 40, 1, "limits", 200, 64),
     (2, 20_000, 1, "plain", 30, 3),
     (3, 9_000, 1, "db", 30, 1),
+    (2, 20_000, 1, "squares", 60, 3),
+    (3, 3_000, 3, "soft_l1 db", 60, 8),
     (3, 50, 1, "plain", 400, 1),
     (4, 7, 40, "limits", 60, 8),
     (4, 90, 12, "plain", 60, 1),
@@ -201,6 +203,7 @@ SPREAD = [  # parameters, points, curves, kind of target, budget, batch
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_the_scratch_is_enough(d, points, curves, kind, budget, batch, noise):
     rng = np.random.default_rng(d)
+    loss = kind.split()[0] if kind.startswith(("squares", "soft_l1")) else "max"
     A, grid = 3 * rng.standard_normal((points * curves, d)) / d**0.5, np.arange(points)
 
     def simulate(x):
@@ -211,8 +214,8 @@ def test_the_scratch_is_enough(d, points, curves, kind, budget, batch, noise):
     if kind in ("limits", "db"):
         wanted = [[mmfbo.Limit(y - 0.1, y + 0.1), mmfbo.Limit(upper=2)] for y in wanted]
     target = {f"curve{k}": y for k, y in enumerate(wanted)}
-    transform = "db" if kind == "db" else None
-    optimizer = mmfbo.Optimizer([(0, 1)] * d, target, grid=grid, transform=transform, rng=0)
+    options = {"transform": "db" if kind.endswith("db") else None, "loss": loss}
+    optimizer = mmfbo.Optimizer([(0, 1)] * d, target, grid=grid, rng=0, **options)
     search = pack(ledger_of(optimizer).campaign, budget, exact=False)
     assert len(designs_of(search, simulate, d, batch)) > d
     assert native.spilled_scratch(search) <= 0

@@ -19,7 +19,7 @@ from mmfbo._campaign.store import Store
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real
 from mmfbo._problem.target import Target
-from mmfbo._problem.wanted import Wanted
+from mmfbo._problem.wanted import Wanted, as_given
 
 
 def describe(campaign: Campaign) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -112,13 +112,14 @@ def read_target(store: Store, problem: dict[str, Any], without_grid: list[str]) 
     for curve in problem["curves"]:
         name, part = curve["name"], slice(part.stop, part.stop + curve["points"])
         limits = [Limit(**fields) for fields in curve.get("limits", ())]
-        options["target"][name] = limits or values[part]
+        own: Any = values[part]
         if curve.get("complex"):
-            options["target"][name] = values[part].astype(np.complex128)
-            options["target"][name].imag = store.get_array("target_imag")[part]
+            own = own.astype(np.complex128)
+            own.imag = store.get_array("target_imag")[part]
+        own, band = as_given(own, tolerance[part], problem.get("has_tolerance", True))
+        options["target"][name] = limits or own
         options["grid"][name] = None if name in without_grid else grid[part]
-        given = problem.get("has_tolerance", True) and not limits
-        options["tolerance"][name] = tolerance[part] if given else None
+        options["tolerance"][name] = None if limits else band
         options["transform"][name] = curve.get("transform")
     if not problem["named_curves"]:
         options = {key: by_name[name] for key, by_name in options.items()}

@@ -102,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mmfbo",
         description="Match a costly simulator's or experiment's curve to a target, at its worst "
-        "point, in few evaluations.",
+        "point or by least squares, in few evaluations.",
         epilog="Start with `mmfbo demo`. `mmfbo run --help` shows how to describe a campaign.",
     )
     parser.add_argument("--version", action="version", version=f"mmfbo {mmfbo.__version__}")

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.replicates import lists_the_same
 from mmfbo._cli.config import Config
 from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
 from mmfbo._files.columns import plain_name
@@ -123,7 +124,7 @@ class DesignTable:
         curves = self._config.curves
         names = {spelling: name for name in curves for spelling in (name, as_text(name))}
         real: dict[str, list[tuple[int, str]]] = defaultdict(list)
-        imaginary = {}
+        imaginary: dict[tuple[str, str], deque[int]] = defaultdict(deque)
         for i, heading in list(self._free.items()):
             found = _POINT.fullmatch(heading)
             name = found and (names.get(found[1]) if found[1] else self._only_curve())
@@ -132,11 +133,16 @@ class DesignTable:
                 if is_number(point):
                     del self._free[i]
                     if found[3]:
-                        imaginary[name, point] = i
+                        imaginary[name, point].append(i)
                     else:
                         real[name].append((i, point))
+
+        def partner(name: str, point: str) -> int | None:
+            # Replicates share a heading, and pair up in their order.
+            return imaginary[name, point].popleft() if imaginary[name, point] else None
+
         return {
-            name: [_Point(point, i, imaginary.get((name, point))) for i, point in columns]
+            name: [_Point(point, i, partner(name, point)) for i, point in columns]
             for name, columns in (real or self._numbered()).items()
         }
 
@@ -205,7 +211,9 @@ class DesignTable:
             y = values(real)
             if any(place is not None for place in imaginary):
                 y = joined(y.real, values(imaginary).real)
-            curves[name] = _loaded(self._grid(points), y) if points[0] else Loaded(y, y, "absent")
+            curves[name] = Loaded(y, y, "absent")
+            if points[0]:
+                curves[name] = _loaded(self._grid(points), y, self._config.curves[name].grid)
         return curves
 
     def _grid(self, points: list[str]) -> Array:
@@ -223,7 +231,7 @@ class ExportedCurves:
     """What `mmfbo export --curves` wrote: a row a grid point, and a column an evaluation."""
 
     def __init__(self, path: Path, config: Config, ids: list[str]) -> None:
-        self._path = path
+        self._path, self._config = path, config
         try:
             records = read_records(path, Options(), lambda names: names[:2] == ["curve", "grid"])
         except ValueError as error:
@@ -260,7 +268,7 @@ class ExportedCurves:
             y = self._column(rows, place)
             if paired:
                 y = joined(y.real, self._column(rows, place + 1).real)
-            curves[curve] = _loaded(self._grids[curve], y)
+            curves[curve] = _loaded(self._grids[curve], y, self._config.curves[curve].grid)
         return curves
 
     def _column(self, rows: list[Row], place: int) -> Values:
@@ -290,12 +298,14 @@ def _value(cell: str, dialect: Dialect, where: str) -> float | complex:
     return value
 
 
-def _loaded(grid: Array, y: Values) -> Loaded:
+def _loaded(grid: Array, y: Values, wanted: Array) -> Loaded:
+    # A real curve beside a complex one is exported with imaginary parts of 0.
+    y = y if np.nan_to_num(y.imag).any() else y.real
+    if lists_the_same(grid, wanted):
+        return Loaded(wanted, y, "listed")
     order = grid.argsort()
     if len(grid) > 1 and not (np.isfinite(grid).all() and np.diff(grid[order]).all()):
         raise ValueError("the grid points of a curve must be finite, and each must come once")
-    # A real curve beside a complex one is exported with imaginary parts of 0.
-    y = y if np.nan_to_num(y.imag).any() else y.real
     if len(grid) == 1:
         return Loaded(grid, y, "absent")
     return Loaded(grid[order], y[order], "ascending" if grid[0] < grid[-1] else "descending")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.replicates import is_one_sweep, lists_the_same
 from mmfbo._files import npy, qucs, spice_print, spice_raw, touchstone, workbook
 from mmfbo._files.delimited import read_delimited
 from mmfbo._files.dialect import Ambiguous
@@ -26,7 +27,7 @@ class Loaded(NamedTuple):
 
     grid: Array
     values: Values
-    order: Literal["ascending", "descending", "absent"]
+    order: Literal["ascending", "descending", "absent", "listed"]  # The last is for replicates.
 
 
 def read_curve(
@@ -44,6 +45,7 @@ def read_curve(
     sheet: str | None = None,
     pair: str | None = None,
     sweep: int | str | None = None,
+    replicates: bool = False,
 ) -> tuple[Array, Values]:
     """Read a curve from delimited text, a simulator's output, a workbook or a ``.npy`` file.
 
@@ -84,11 +86,14 @@ def read_curve(
     sweep : int or str, optional
         Which sweep to read from the output of SPICE or Qucs, if several have the trace: its
         number from 1, or the start of its analysis's name, like ``"ac"`` or ``"tran"``.
+    replicates : bool, default False
+        Keep every row of a grid that repeats or is out of order, as it stands, instead of raising.
+        Only a fit, such as ``loss="squares"``, takes such a grid.
 
     Returns
     -------
     grid : ndarray, shape (T,)
-        Ascending, or a copy of `grid` if that was given.
+        Ascending unless it holds `replicates`, or a copy of `grid` if that was given.
     values : ndarray, shape (T,)
         Complex if the file's are, or if `column` is a pair.
 
@@ -100,8 +105,9 @@ def read_curve(
         If the file needs the extra ``rf`` or ``excel``.
     """
     options = Options(
-        column, grid_column, separator, decimal, encoding, lines, sheet, gaps, sort, pair, sweep
-    )
+        column, grid_column, separator, decimal, encoding, lines, sheet, gaps, sort, pair, sweep,
+        replicates,
+    )  # fmt: skip
     return load_curve(path, options, grid)[:2]
 
 
@@ -129,6 +135,8 @@ def load_curve(
             lines, own, values, _ = _checked(found, gaps=options.gaps)
             if own is None:
                 return Loaded(*without_grid(values, wanted), "absent")
+            if _is_taken_as_listed(own, wanted, options):
+                return Loaded(own.copy() if wanted is None else wanted, values.copy(), "listed")
             points, values = ascending(lines, own, values, sort=options.sort, repeats=not resample)
             if wanted is not None and resample:
                 require_cover(points, wanted)
@@ -138,6 +146,13 @@ def load_curve(
         joint = ", " if str(error).startswith(("line ", "sheet '")) else ": "
         kind = Ambiguous if isinstance(error, Ambiguous) else ValueError
         raise kind(f"{os.fspath(path)}{joint}{error}") from None
+
+
+def _is_taken_as_listed(own: Array, wanted: Array | None, options: Options) -> bool:
+    """Return whether a file's rows are replicates to keep. A constant column is no grid."""
+    if options.sort or not options.replicates or is_one_sweep(own):
+        return False
+    return bool(np.ptp(own) > 0) if wanted is None else lists_the_same(own, wanted)
 
 
 def _read(path: str | os.PathLike[str], options: Options) -> Points:

@@ -28,6 +28,7 @@ class Options:
     sort: bool = False
     pair: str | None = None
     sweep: int | str | None = None
+    replicates: bool = False
 
     def __post_init__(self) -> None:
         column, separator, lines = self.column, self.separator, self.lines

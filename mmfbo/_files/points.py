@@ -82,7 +82,7 @@ def _advice_on_repeats(grid: Array, values: Values) -> str:
             "none is a grid"
         )
     if not same.all() and np.median(changes[same]) <= np.median(changes[~same]):
-        return f"pass {spelling().sort} to average the repeats"
+        return f"pass {spelling().sort} to average the repeats, or {spelling().keep_repeats}"
     return (
         "a curve has one value a point, so move one side of a step a little, or state each side "
         "as a limit over its own range"

@@ -20,6 +20,7 @@ class Spelling(NamedTuple):
     no_grid: str = "grid_column=False"
     line_range: str = "lines=[first, last]"
     keep_gap: str = "pass gaps=True to keep it as a gap"
+    keep_repeats: str = "replicates=True to keep them for a fit"
 
 
 # Messages arise deep in the readers, in functions that need no options but to name them.

@@ -19,6 +19,7 @@ from mmfbo._many.targets import Guesses, Targets
 from mmfbo._many.threads import Ticker, run_on_threads
 from mmfbo._minimize import check_goal
 from mmfbo._optimizer import own_generator
+from mmfbo._problem.loss import check_loss
 from mmfbo._problem.space import Space
 from mmfbo._running.arguments import check_catch, check_simulator
 
@@ -44,6 +45,7 @@ def minimize_many(
     workers: int = 1,
     grid: Any = None,
     tolerance: Any = None,
+    loss: str = "max",
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -78,7 +80,7 @@ def minimize_many(
     x0 : array_like, shape (d,) or (k, d), or dict by name, optional
         One first guess for all the targets or, with two dimensions, one for each. In a dict, each
         entry is one number or k.
-    grid, tolerance, transform, weights, constraints, n_init, method, goal, patience, catch
+    grid, tolerance, loss, transform, weights, constraints, n_init, method, goal, patience, catch
         As for `minimize`, and the same for every target.
     rng : int or numpy.random.Generator, optional
         It is drawn from once, and every target starts from that seed.
@@ -122,6 +124,7 @@ def minimize_many(
     problem = {
         "bounds": bounds, "grid": grid, "tolerance": tolerance, "transform": transform,
         "weights": weights, "constraints": constraints, "n_init": n_init, "method": method,
+        "loss": check_loss(loss),
     }  # fmt: skip
     table = Table(wanted.count, space.names, has_goal=goal is not None)
     ticker = Ticker(table, None if progress is None else bool(progress))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_POINTS, real_array, require_finite
+from mmfbo._base.replicates import is_one_sweep
 
 
 def require_within_limit(points: int, name: str) -> None:
@@ -53,11 +54,6 @@ def require_one_sweep(points: Array, name: str) -> None:
             f"{points[at + 1]:.10g} at index {at + 1}; give a sweep there and back as two curves, "
             "in a dict by name, or else sort it"
         )
-
-
-def is_one_sweep(points: Array) -> bool:
-    """Return whether the points strictly ascend or descend."""
-    return bool((points[1:] > points[:-1]).all() or (points[1:] < points[:-1]).all())
 
 
 def unit_interval(grid: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._base.axis import Axis
 from mmfbo._base.checks import real_array, require_finite, require_room
+from mmfbo._base.replicates import lists_the_same
 from mmfbo._problem import excursions, transforms
 from mmfbo._problem.curves import (
     Curve,
@@ -23,11 +24,11 @@ from mmfbo._problem.curves import (
     read_values,
     resample,
 )
-from mmfbo._problem.grid import is_one_sweep, quadrature, require_within_limit, unit_interval
+from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
 from mmfbo._problem.loss import Loss, Scaling, Terms, check_loss
 from mmfbo._problem.thinning import thinned
-from mmfbo._problem.wanted import Wanted, limits_in
+from mmfbo._problem.wanted import Wanted, as_given, limits_in
 
 UNNAMED = "curve"
 # A plain target does not look at a run's own points, but limits that replace it later will. So they
@@ -101,13 +102,11 @@ class Target:
     def statement(self) -> dict[str, Any]:
         """Return the arguments that make this target again."""
         parts = self.curves.items()
+        plain = {name: as_given(p.values, p.tolerance, self.has_tolerance) for name, p in parts}
         arguments: dict[str, Any] = {
-            "target": {name: part.limits or part.values for name, part in parts},
+            "target": {name: part.limits or plain[name][0] for name, part in parts},
             "grid": {name: part.grid if part.grid_given else None for name, part in parts},
-            "tolerance": {
-                name: part.tolerance if self.has_tolerance and not part.limits else None
-                for name, part in parts
-            },
+            "tolerance": {name: None if part.limits else plain[name][1] for name, part in parts},
             "transform": {name: part.transform for name, part in parts},
         }
         if not self.named:
@@ -251,8 +250,9 @@ class Target:
         parts, own = [], {}
         for key, y, name in entries:
             wanted = self.curves[key]
-            if has_own_grid(y) and _lists_replicates(wanted, y[0]):
-                y = y[1]
+            if self.loss.is_fit and wanted.grid_given and has_own_grid(y):
+                t = real_array(y[0], f"the grid t of {name}")
+                y = y[1] if lists_the_same(t, wanted.grid) else y
             if has_own_grid(y):
                 if not wanted.grid_given:
                     raise ValueError(
@@ -304,13 +304,6 @@ def _rows(table: Any) -> list[Any]:
     if hasattr(table, "iloc"):
         return [table.iloc[row] for row in range(len(table))]
     return list(np.asarray(table))
-
-
-def _lists_replicates(wanted: Wanted, t: Any) -> bool:
-    """Return whether a run's own grid is a target's that repeats, and so cannot be interpolated."""
-    if len(t) != len(wanted.grid) or is_one_sweep(wanted.grid):
-        return False
-    return bool(np.allclose(real_array(t, "the grid t"), wanted.grid, rtol=5e-6, atol=0))
 
 
 def _check_fit(loss: str, targets: dict[str, Any], tolerance: Any, weights: Any) -> None:

@@ -29,13 +29,21 @@ def limits_in(target: Any) -> tuple[Limit, ...]:
     return limits
 
 
+def as_given(values: Response, tolerance: Array, has_tolerance: bool) -> tuple[Any, Array | None]:
+    """Return a plain target and its tolerance as arguments. With none, a mask ignores points."""
+    if has_tolerance:
+        return values, tolerance
+    ignored = np.isinf(tolerance)
+    return np.ma.masked_array(values, ignored) if ignored.any() else values, None
+
+
 class Wanted:
     """One curve's part of the problem. Its arrays have one entry a grid point.
 
     `values` is the plain target, or NaN under limits. `tolerance` is infinite at a point that is
     ignored, and the least of them where limits overlap. `lower` and `upper` are the tightest
     limits. `labels` are what a Series that holds this curve should be indexed by, if anything.
-    The grid of a `fit` may repeat a point, and be in any order.
+    The grid of a `fit` may repeat a point, and be in any order, and its masked points are ignored.
     """
 
     def __init__(
@@ -60,7 +68,7 @@ class Wanted:
         if self.limits:
             self._read_limits()
         else:
-            self._read_target(target, tolerance)
+            self._read_target(target, tolerance, fit)
         self.complex_target = np.iscomplexobj(self.values)
         self.may_be_complex = self.complex_target or transform is not None
         if self.complex_target and transform is not None:
@@ -98,7 +106,7 @@ class Wanted:
                 "included, so move one of them"
             )
 
-    def _read_target(self, target: Any, tolerance: Any) -> None:
+    def _read_target(self, target: Any, tolerance: Any, fit: bool) -> None:
         label = self.label
         if target is None:
             raise TypeError(f"target{label} must be a number, an array or limits, not None")
@@ -127,11 +135,13 @@ class Wanted:
                 "resample it with numpy.interp(grid, t, target)"
             )
         self.tolerance = self._read_tolerance(tolerance)
+        if fit and np.ma.is_masked(target):
+            self.tolerance[np.ma.getmaskarray(target)] = np.inf
         counts = np.isfinite(self.tolerance)
         require_finite(
             np.where(counts, values, 0.0) if values.ndim else values,
             f"target{label}",
-            "; to ignore a point, give it an infinite tolerance",
+            "; to ignore a point, give it an infinite tolerance" + ", or mask it by numpy.ma" * fit,
         )
         self.values = np.array(np.broadcast_to(values, shape))
         if np.iscomplexobj(values):

@@ -28,6 +28,10 @@ from mmfbo._surrogate import Surrogate, parts_of
 # With True and False, Numba would compile each kernel once for each.
 _VALUE_ONLY, _WITH_GRADIENT = np.False_, np.True_
 _LEAST_FOR_SLOPES = 1e-200  # added to a power, so that its root has a finite slope at a null
+_NO_ALPHA = (
+    "acquisition is a figure of the worst point, which loss='squares' and loss='soft_l1' do not "
+    "minimise; average the result of deviation instead"
+)
 
 
 def freeze(surrogate: Surrogate) -> Frozen:
@@ -70,7 +74,7 @@ def freeze(surrogate: Surrogate) -> Frozen:
         basis=_padded(functions),
         spread=_padded(spread if len(scale) > 1 else spread.sum(axis=0, keepdims=True)),
         offset=_padded(offset),
-        weights=_padded(weights),
+        weights=_padded(np.full(len(weights), np.nan) if target.loss.is_fit else weights),
         curve_basis=_padded(_real_then_imaginary(curve_functions)),
         curve_offset=_padded(_real_then_imaginary(curve_offset)),
         is_complex=np.iscomplexobj(curve_offset),
@@ -189,6 +193,8 @@ def _alpha(
     if not 0 <= kappa < math.inf:
         raise ValueError("kappa must be finite and at least 0")
     w = _condition(model, x, work, for_gradient)
+    if math.isnan(model.weights[0]):
+        raise ValueError(_NO_ALPHA)
     if model.terms.size:
         value = violation.reduce_terms(model, w, kappa, for_gradient)
     else:

@@ -40,6 +40,7 @@ def search(
     budget: int,
     grid: Any = None,
     tolerance: Any = None,
+    loss: str = "max",
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -56,7 +57,7 @@ def search(
 
     Parameters
     ----------
-    bounds, target, grid, tolerance, transform, x0, weights, n_init, rng
+    bounds, target, grid, tolerance, loss, transform, x0, weights, n_init, rng
         As for `Optimizer`, with real parameters only.
     budget : int
         The most evaluations. The search has room for no more.
@@ -76,8 +77,8 @@ def search(
         raise TypeError(f"jit.search does not take {name}; {advice}")
     budget = whole_number(budget, "budget")
     optimizer = Optimizer(
-        bounds, target, grid=grid, tolerance=tolerance, transform=transform, x0=x0, weights=weights,
-        constraints=constraints, n_init=n_init, method=method, rng=rng,
+        bounds, target, grid=grid, tolerance=tolerance, loss=loss, transform=transform, x0=x0,
+        weights=weights, constraints=constraints, n_init=n_init, method=method, rng=rng,
     )  # fmt: skip
     campaign = ledger_of(optimizer).campaign
     if (part := needs_python(campaign)) is not None:

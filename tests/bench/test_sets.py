@@ -11,9 +11,8 @@ from benchmarks.count.loose import Loose
 from benchmarks.count.task import GIVEN, Spec, Unavailable
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
-NAMES = list(dict.fromkeys(name for chosen in SETS.values() for name in chosen.problems))
-NAMES = [name for name in NAMES if name not in SETS["more-wild-squares"].problems]
-NAMES = [name for name in NAMES if name not in SETS["nist"].problems]
+WORST_POINT = [chosen for name, chosen in SETS.items() if name not in ("nist", "more-wild-squares")]
+NAMES = list(dict.fromkeys(name for chosen in WORST_POINT for name in chosen.problems))
 
 
 def error(task, x):

@@ -54,6 +54,7 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
         "suspect": listed(result.suspect),
         "withdrawn": listed(result.withdrawn),
         "spent": campaign.spent,
+        "loss": campaign.target.loss_name,
         "specification": _specification(result)
         if answered and _is_stated(config, result)
         else None,

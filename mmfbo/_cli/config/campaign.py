@@ -23,11 +23,12 @@ from mmfbo._cli.config.parameters import (
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.config.table import Table
 from mmfbo._optimizer import Optimizer, Resuming
+from mmfbo._problem.loss import LOSSES
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
 from mmfbo._running.process.templates import is_file
 
-_KEYS = ("budget", "goal", "seed", "method", "n_init", "checkpoint", "patience")
+_KEYS = ("budget", "goal", "seed", "method", "loss", "n_init", "checkpoint", "patience")
 _TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator")
 
 
@@ -129,11 +130,16 @@ def _read(top: Table, path: Path) -> Config:
         raise ValueError("a parameter needs a name")
     if "target" in top.values and "targets" in top.values:
         raise ValueError("give either one [target] or several [targets.NAME], not both")
+    if (loss := top.text("loss", "max")) not in LOSSES:
+        raise top.wrong("loss", '"max", "squares" or "soft_l1"')
     if "targets" in top.values:
         named = top.table("targets")
-        curves = {name: read_target(named.table(name), path.parent) for name in named.values}
+        tables = {name: named.table(name) for name in named.values}
     else:
-        curves = {UNNAMED: read_target(top.table("target"), path.parent)}
+        tables = {UNNAMED: top.table("target")}
+    curves = {
+        name: read_target(own, path.parent, fit=loss != "max") for name, own in tables.items()
+    }
     if not top.number("goal", 0) >= 0:
         raise top.wrong("goal", "at least 0, since g is a square")
     if top.text("method", "auto") not in ("auto", "paper"):
@@ -150,6 +156,7 @@ def _read(top: Table, path: Path) -> Config:
             "constraints": _constraints(top, parameters),
             "n_init": top.whole("n_init", None, least=0),
             "method": top.text("method", "auto"),
+            "loss": loss,
             "rng": top.whole("seed", None, least=0),
             "x0": read_guesses(top, parameters),
         },

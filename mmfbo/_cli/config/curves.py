@@ -21,6 +21,7 @@ from mmfbo._files.points import Values, require_cover, snap_ends
 from mmfbo._files.spelling import Spelling
 from mmfbo._problem import transforms
 from mmfbo._problem.limits import Limit
+from mmfbo._problem.wanted import as_given
 
 # A curve as `Optimizer.tell` takes it: values on the grid, or a grid of its own and its values.
 Told = Values | tuple[Array, Values]
@@ -70,6 +71,8 @@ class Curve:
             raise Ambiguous(
                 f'the values are complex; set {self.place}.transform to "abs", "power" or "db"'
             )
+        if order == "listed":
+            return values
         if order == "absent":
             if self.flipped:
                 raise Ambiguous(
@@ -96,8 +99,8 @@ class Curve:
         return points, values
 
 
-def read_target(table: Table, folder: Path) -> Curve:
-    """Return the curve that a [target] table describes."""
+def read_target(table: Table, folder: Path, *, fit: bool) -> Curve:
+    """Return the curve that a [target] table describes. The files of a `fit` keep replicates."""
     table.only("file", "value", *_COMMON_KEYS, *_PLAIN_KEYS, *READ_KEYS)
     plain = table.values.keys() & {"file", "value"}
     if len(plain) > 1 or not (plain or table.values.get("limits")):
@@ -114,11 +117,11 @@ def read_target(table: Table, folder: Path) -> Curve:
     tolerance, flipped = None, False
     if plain:
         own_grid = grid is None
-        grid, target, order = _plain_target(table, folder, grid, sources)
+        grid, target, order = _plain_target(table, folder, grid, sources, fit)
         flipped = own_grid and order == "descending"
         if transform and np.iscomplexobj(target):
             target = transforms.apply(transform, target)
-        target, tolerance = _with_tolerance(table, folder, grid, target, sources)
+        target, tolerance = _with_tolerance(table, folder, grid, target, sources, fit)
     elif unused := [key for key in (*_PLAIN_KEYS, *READ_KEYS) if key in table.values]:
         raise ValueError(
             f"{table.name(unused[0])} is for a target from file or value; put a tolerance in each "
@@ -142,21 +145,24 @@ def read_target(table: Table, folder: Path) -> Curve:
         transform=transform,
         banded=bool(stated) or "tolerance" in table.values,
         output=output,
-        options=options,
+        options=options | {"replicates": True} if fit else options,
         sources=sources + [mask.path for mask in masks],
         flipped=flipped,
         **_axes(table, grid),
     )
 
 
-def _plain_target(table: Table, folder: Path, grid: Array | None, sources: list[Path]) -> Loaded:
+def _plain_target(
+    table: Table, folder: Path, grid: Array | None, sources: list[Path], fit: bool
+) -> Loaded:
     if "value" in table.values:
         if grid is None:
             raise table.wrong("grid", f"given with value, {_A_GRID}")
         table.only("value", *_COMMON_KEYS, *_PLAIN_KEYS)
         return Loaded(grid, np.full(len(grid), float(table.number("value"))), "absent")
     sources.append(locate(folder, table.text("file")))
-    loaded = load(sources[0], read_options(table), grid, gaps="ignore" in table.values)
+    options = read_options(table) | {"replicates": fit}
+    loaded = load(sources[0], options, grid, gaps="ignore" in table.values)
     # A run that prints its grid would be interpolated onto 0, 1, 2, ... without a word.
     if grid is None and loaded.order == "absent":
         raise ValueError(
@@ -167,14 +173,17 @@ def _plain_target(table: Table, folder: Path, grid: Array | None, sources: list[
 
 
 def _with_tolerance(
-    table: Table, folder: Path, grid: Array, target: Values, sources: list[Path]
+    table: Table, folder: Path, grid: Array, target: Values, sources: list[Path], fit: bool
 ) -> tuple[Values, Array | None]:
-    tolerance = _tolerance(table, grid, folder, sources)
+    tolerance = _tolerance(table, grid, folder, sources, fit)
     if ignored := _ranges(table):
         tolerance = np.ones(len(grid)) if tolerance is None else tolerance
         for low, high in ignored:
             tolerance[(low <= grid) & (grid <= high)] = np.inf
         target = _fill_ignored(table, grid, target, tolerance)
+        if fit and not table.values.get("limits"):
+            # To ignore a range is not to say that the other points have a deviation of 1.
+            return as_given(target, tolerance, "tolerance" in table.values)
     return target, tolerance
 
 
@@ -226,7 +235,9 @@ def _grid(table: Table) -> Array:
     return (np.geomspace if span.flag("log") else np.linspace)(start, stop, points)
 
 
-def _tolerance(table: Table, grid: Array, folder: Path, sources: list[Path]) -> Array | None:
+def _tolerance(
+    table: Table, grid: Array, folder: Path, sources: list[Path], fit: bool
+) -> Array | None:
     given = table.values.get("tolerance")
     if given is None:
         return None
@@ -243,7 +254,7 @@ def _tolerance(table: Table, grid: Array, folder: Path, sources: list[Path]) -> 
         options = overridden(read_options(table), options)
     else:
         raise band.wrong("column", "the target file's column of tolerances")
-    values = load(sources[-1], options, grid).values
+    values = load(sources[-1], options | {"replicates": fit}, grid).values
     if np.iscomplexobj(values):
         raise band.wrong("column", "a column of real numbers")
     return values

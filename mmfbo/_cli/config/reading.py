@@ -16,7 +16,12 @@ READ_KEYS = (
     *("column", "grid_column", "pair", "sweep", "sheet"),
     *("separator", "decimal", "encoding", "lines", "sort"),
 )
-IN_TOML = Spelling(sort="sort=true", no_grid="grid_column=false", keep_gap="cover it with ignore=")
+IN_TOML = Spelling(
+    sort="sort=true",
+    no_grid="grid_column=false",
+    keep_gap="cover it with ignore=",
+    keep_repeats='fit them all, with loss = "squares" and the grid of this file',
+)
 
 
 def locate(folder: Path, name: str) -> Path:

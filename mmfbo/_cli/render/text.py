@@ -14,11 +14,12 @@ from mmfbo._cli.config import Config
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.verdict import UNSEEN, in_words
-from mmfbo._result import Result
+from mmfbo._result import Result, origin_of
 from mmfbo._running.patience import default_patience, since_gain
 from mmfbo._status import Status
 
 _SHOWN_FAILURES = 3
+_MEANINGS = {"max": "", "squares": ", the mean square", "soft_l1": ", the soft_l1 loss"}  # of g
 
 Fact = tuple[str, str]  # a heading, or "" under the one before, and its text
 
@@ -134,9 +135,11 @@ def scores(config: Config | None, result: Result, *, margin: bool = True) -> lis
     score = f"{result.fun:.6g}"
     if not math.isclose(result.estimate, result.fun, rel_tol=0.01, abs_tol=1e-20):
         score += f" (the model estimates {result.estimate:.3g})"
-    lines.append(("g", score))
+    loss = origin_of(result).target.loss_name
+    lines.append(("g", score + _MEANINGS[loss]))
     if has_tolerance(config) and not any(result.limits.values()):
-        lines.append(("tolerance", f"{verdict}; {result.fun**0.5:.3g} times it at worst"))
+        where = "at worst" if loss == "max" else "on average"
+        lines.append(("tolerance", f"{verdict}; {result.fun**0.5:.3g} times it {where}"))
     return lines
 
 

@@ -146,7 +146,10 @@ def settle_on_kinks(
     Search search not None, Posterior model not None, const double[::1] start not None,
     double radius
 ):
-    """Return the feasible design within `radius` of a start at which the worst mean is least."""
+    """Return the feasible design within `radius` of a start at which the mean scores least.
+
+    The loss is that of the tables which the search last worked on.
+    """
     cdef idx d = search.domain.d
     require(model.p.d == start.shape[0] == d, "a model and a start in the search's space")
     cdef Arena arena = Arena()
@@ -158,6 +161,8 @@ def settle_on_kinks(
         &model.p, &search.domain, &search.settings, &arena.scratch, arena.take(d), scale, NULL,
         True, 0, NULL, rough_finish(&search.settings),
     )
+    if search.cached is not None and is_a_fit(&search.cached.e.loss):
+        sub.minimax, sub.finish = False, tight_finish(&search.settings, &search.cached.e.loss)
     with nogil:
         solve_subproblem(&sub, &start[0], radius, v, ends)
         repair(&search.domain, v, &start[0])

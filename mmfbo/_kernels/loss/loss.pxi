@@ -2,6 +2,8 @@
 #
 # A loss is stored as one flat array: this struct with its pointers unset, and then their contents.
 
+cdef double SWELLING = 1e3  # Outliers are allowed to make a robust score this many times larger.
+
 cdef struct Loss:
     idx size  # grid points, the ignored ones too
     idx points, channels, curves
@@ -44,6 +46,19 @@ cdef inline idx open_loss(Loss* loss, const double* flat) noexcept nogil:
 cdef inline bint is_a_fit(const Loss* loss) noexcept nogil:
     """Return whether the score averages the deviations, and is not the worst of them."""
     return loss.average != WORST
+
+
+cdef inline bint is_robust(const Loss* loss) noexcept nogil:
+    """Return whether the target is expected to have outliers."""
+    return loss.average == SOFT_L1 or loss.average == SELF_SCALED
+
+
+cdef inline double share_of_score(const Loss* loss, double errors) noexcept nogil:
+    """Return the share of a fit's score that the last move of so many standard errors removes.
+
+    That move gains errors² in χ². Outliers swell a robust score, and leave the gain as it is.
+    """
+    return 0.5 * errors * errors / loss.points / (SWELLING if is_robust(loss) else 1)
 
 
 cdef void describe_target(double* flat) noexcept nogil:

@@ -37,6 +37,15 @@ cdef void quantiles(double* out, idx count, const double* y, idx T, double total
         out[t] = 0.5  # A constant varies nowhere.
 
 
+cdef void drop_lone_points(double* y, idx T) noexcept nogil:
+    """Take the running median of three, since an outlier would pass for a narrow feature."""
+    cdef idx t
+    cdef double own, before = y[0]
+    for t in range(1, T - 1):
+        own = y[t]
+        y[t], before = clip(own, min(before, y[t + 1]), max(before, y[t + 1])), own
+
+
 cdef int write_profiles(
     const Loss* loss, Scratch* scratch, const double* r, double* out
 ) except -1 nogil:
@@ -52,6 +61,8 @@ cdef int write_profiles(
         y[t] = (r[t] if r != NULL else 0) - loss.frame[t]
     for c in range(loss.curves):
         T, stride = loss.starts[c + 1] - loss.starts[c], profile_stride(loss, c)
+        if is_robust(loss):
+            drop_lone_points(y, T)
         count, integral, variation, last, first = (T - 1) // stride + 1, 0, 0, y[0], 0
         for k in range(count - 1, -1, -1):
             for t in range(first, T - k * stride):

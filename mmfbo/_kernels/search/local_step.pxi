@@ -71,13 +71,9 @@ cdef bint next_stage(Run* run, Descent* descent) except -1 nogil:
 
 cdef Finish finish_of(const Run* run, const Descent* descent) noexcept nogil:
     """No stage follows a fit's, so its subproblem is solved tightly."""
-    cdef const Settings* s = run.settings
-    if not (is_a_fit(&run.evidence.loss) and is_finishing(run, descent)):
-        return rough_finish(s)
-    cdef double share = 1
-    if descent.reduction:
-        share = min(descent.reduction / score_of(run, descent.centre), 1.0)
-    return Finish(run.evidence.loss.average, s.fit_iterations, s.fit_tolerance, s.fit_ridge * share)
+    if is_a_fit(&run.evidence.loss) and is_finishing(run, descent):
+        return tight_finish(run.settings, &run.evidence.loss)
+    return rough_finish(run.settings)
 
 
 cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogil:

@@ -10,6 +10,14 @@ cdef inline bint is_finishing(const Run* run, const Descent* descent) noexcept n
     return descent.stage == last_stage(run)
 
 
+cdef inline double converged_share(const Run* run) noexcept nogil:
+    """A descent has converged when its model predicts a gain of under this share of the score."""
+    cdef const Loss* loss = &run.evidence.loss
+    if not is_a_fit(loss):
+        return run.settings.converged
+    return min(run.settings.converged, share_of_score(loss, run.settings.fit_converged))
+
+
 cdef int write_misfit(const Run* run, idx row, double* out) except -1 nogil:
     """Set out (points,) to a plain target's residual, or to the deviations above the origin."""
     cdef const Evidence* e = run.evidence

@@ -2,9 +2,8 @@
 
 # A gain matters if it is this share of the worst error or, under limits, of the margin.
 cdef double LEAST_GAIN = 0.01
-# In a fit it takes less: this share of the score, over the number of points. It is what a move of
-# a tenth of a standard error gains, at 0.01 in χ².
-cdef double FIT_GAIN = 0.005
+# In a fit it matters if a move of this many standard errors would make it.
+cdef double LEAST_MOVE = 0.1
 # A target that can be matched exactly gains digits down to rounding. They stop mattering at this
 # share of the problem's scale, unless a tolerance or a goal asks for more.
 cdef double FINEST_GAIN = 1e-4
@@ -33,7 +32,7 @@ cdef idx count_since_gain(
         return 0
     for i in range(start):
         reference = min(reference, scores[i] - shift)
-    cdef double finer = min(FIT_GAIN / loss.points / LEAST_GAIN, 1.0) if is_a_fit(loss) else 1
+    cdef double finer = share_of_score(loss, LEAST_MOVE) / LEAST_GAIN if is_a_fit(loss) else 1
     cdef double least = max(finer * least_gain(loss, fabs(reference), goal), LUCK * noise)
     for i in range(start, count):
         if reference - (scores[i] - shift) > max(finer * LEAST_GAIN * fabs(reference), least):

@@ -46,7 +46,7 @@ cdef inline bint incumbent_has_stalled(const Run* run) noexcept nogil:
     cdef const Settings* s = run.settings
     cdef double least = s.guess_stalled if run.state.guess[0] else s.incumbent_stalled
     if is_a_fit(&run.evidence.loss):
-        least = min(least, s.fit_stalled)
+        least = min(least, share_of_score(&run.evidence.loss, s.fit_stalled))
     return is_finishing(run, descent) and recent_reduction(descent, run.d) < least
 
 
@@ -64,7 +64,7 @@ cdef bint continue_incumbent(Run* run, double* v) except -1 nogil:
     if descent.converged or (stalled and not is_polishing_turn(run)):
         return False
     descent.polished = descent.polished + 1 if stalled else 0
-    if step_locally(run, descent, run.settings.converged, v):
+    if step_locally(run, descent, converged_share(run), v):
         return True
     descent.converged = True
     release(run.scratch, mark)

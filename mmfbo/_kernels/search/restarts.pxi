@@ -21,11 +21,18 @@ cdef idx nearest_basin(const Run* run, idx row) noexcept nogil:
 
 cdef bint misfits_alike(Run* run, idx row, idx other) except -1 nogil:
     cdef const Loss* loss = &run.evidence.loss
-    cdef idx T = loss.points, mark = run.scratch.used
+    cdef idx t, T = loss.points, mark = run.scratch.used
+    cdef Average average
     cdef double* own = take_raw(run.scratch, T)
     cdef double* theirs = take_raw(run.scratch, T)
     write_misfit(run, row, own)
     write_misfit(run, other, theirs)
+    if is_robust(loss):
+        # Every curve misses the outliers alike, and they must not make two basins pass for one.
+        average = average_of(loss.average, theirs, loss.weights, T)
+        for t in range(T):
+            own[t] *= influence(&average, own[t])
+            theirs[t] *= influence(&average, theirs[t])
     subtract(theirs, theirs, own, T)
     cdef double size = weighted_norm(own, loss.weights, T)
     cdef double apart = weighted_norm(theirs, loss.weights, T)
@@ -63,7 +70,7 @@ cdef bint continue_restart(Run* run, Descent* restart, idx best, double* v) exce
         own = merit_of(run, last_stage(run), restart.centre)
         gap = 1 - merit_of(run, last_stage(run), best) / own if own > 0 else 0
         if is_catching_up(run, restart, best):
-            if step_locally(run, restart, max(s.least_catch_up * gap, s.converged), v):
+            if step_locally(run, restart, max(s.least_catch_up * gap, converged_share(run)), v):
                 return True
         mark_explored(run.state, restart.centre)
     restart.active = False

@@ -22,7 +22,7 @@ cdef struct Settings:
     idx polish_every
     # a fit
     idx fit_iterations
-    double fit_tolerance, fit_ridge, fit_stalled
+    double fit_tolerance, fit_converged, fit_stalled
     # views
     double softness
     idx fewest_clipped

@@ -24,6 +24,11 @@ cdef inline Finish rough_finish(const Settings* s) noexcept nogil:
     return Finish(MEAN_SQUARE, s.iterations, s.tolerance, s.ridge)
 
 
+cdef inline Finish tight_finish(const Settings* s, const Loss* loss) noexcept nogil:
+    """Return the finish of a fit's last stage. A ridge would hold it back from the minimum."""
+    return Finish(loss.average, s.fit_iterations, share_of_score(loss, s.fit_tolerance), 0)
+
+
 cdef void place_in_model(
     const Subproblem* sub, const double* V, idx count, double* out
 ) noexcept nogil:

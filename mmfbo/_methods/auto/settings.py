@@ -73,11 +73,12 @@ class Settings:
     guess_stalled: float = 1e-6  # or this after a guess, whose own basin the user wants finished,
     polish_every: int = 6  # and then gets every sixth step, ever more seldom.
 
-    # A fit, whose last stage is least squares. A standard error is a tiny share of its misfit.
-    fit_iterations: int = 30  # of its subproblem,
-    fit_tolerance: float = 1e-8  # which ends at an iteration that gains under this share
-    fit_ridge: float = 0.02  # as `ridge`, but of the share that the last step was to gain
-    fit_stalled: float = 1e-4  # The incumbent has stalled once a window removes under this share.
+    # A fit, whose last stage is least squares. Its gains are judged by the move that would make
+    # them, in standard errors, since those are a tiny share of the misfit on a long grid.
+    fit_iterations: int = 50  # Its subproblem follows a curved valley in many short steps,
+    fit_tolerance: float = 1e-4  # and ends only at a move this small.
+    fit_converged: float = 3e-3  # Such a move would change no digit that is worth printing.
+    fit_stalled: float = 0.1  # Restarts begin once a window has moved the incumbent by less.
 
     # Views
     softness: float = 1.0  # the width of the soft clip, in median margins of the centre's curve
