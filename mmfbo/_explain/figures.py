@@ -11,7 +11,7 @@ from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
 from mmfbo._explain.explanation import Explanation
 from mmfbo._explain.passing import Production
-from mmfbo._explain.ranges import criterion, find_ends, has_band
+from mmfbo._explain.ranges import criterion, find_ends, find_undetermined, has_band
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import Slopes, transformed_slopes
@@ -104,9 +104,7 @@ def _ranges(record: Record, site: Site, slopes: Slopes, remarks: list[str]) -> d
         columns = space.free[known]
         ranges[columns] = site.designs_at(ends.steps[known])[np.arange(len(columns)), :, columns]
         open_ends[columns] = ends.open[known]
-        # A slope of 0 may also be the top of a hump, in which case the level closes the range.
-        undetermined = undetermined & (ends.open | ends.blocked).all(axis=1)
-        undetermined |= known & ends.at_bound.all(axis=1)
+        undetermined = find_undetermined(site, slopes, ends)
     ranges[space.free[undetermined]] = -np.inf, np.inf
     open_ends[space.free[undetermined]] = False
     return {

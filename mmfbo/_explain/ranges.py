@@ -12,13 +12,14 @@ from mmfbo._base.arrays import Array, Mask
 from mmfbo._explain.band import Band, band_at
 from mmfbo._explain.local import LocalModel
 from mmfbo._explain.site import FINEST_STEP, Site
-from mmfbo._explain.slopes import Slopes
+from mmfbo._explain.slopes import FLAT, Slopes
 from mmfbo._problem.target import Target
 
 CAUTION = 1.5  # standard deviations of the model's error that must fit within the band too
 # An end is taken as found if, without that caution, it would lie at most this much farther out.
 SETTLED = 0.15
 RESOLUTION = 1e-6  # of the change over a long step: the least that the model tells apart
+NEAR_BOUND = 1e-3  # of the parameters' scale: SLSQP may stop this short of a bound
 MOST_POINTS = 200
 ITERATIONS = 400  # of SLSQP at each end, over the number of parameters; at least LEAST_ITERATIONS
 LEAST_ITERATIONS = 6
@@ -88,6 +89,22 @@ def find_ends(site: Site, slopes: Slopes, level: float) -> Ends:
             ends.blocked[axis, side] = reached[side, axis] or (reached & (abs(step) > 1e-9)).any()
             ends.open[axis, side] = not (settled or ends.at_bound[axis, side])
     return ends
+
+
+def find_undetermined(site: Site, slopes: Slopes, ends: Ends) -> Mask:
+    """Return (d,) the parameters that fill their bounds, or are redundant and on no hump.
+
+    A slope of 0 may be the top of a hump, where the level closes the range. But along a flat valley
+    the model's least error can close an end too. So one closed end is not believed against an open
+    one, since a hump falls away on both sides, nor against a partner that runs the same valley.
+    """
+    own = np.diagonal(site.u + ends.steps, axis1=0, axis2=2).T
+    blocked = ends.blocked | (np.abs(own - [0.0, 1.0]) < NEAR_BOUND * site.scale)
+    found = slopes.redundant & (ends.open.any(axis=1) | blocked.all(axis=1))
+    effects = np.abs(ends.steps[found]) * slopes.size
+    partners = (effects > FLAT * effects.max(axis=2, keepdims=True)).any(axis=(0, 1))
+    partners &= slopes.redundant & (slopes.own <= FLAT * slopes.size)
+    return found | partners | (slopes.supported & ends.at_bound.all(axis=1))
 
 
 class _Profile:

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint
 import mmfbo
 from mmfbo import Limit, explain
 from mmfbo._explain.band import band_at
-from mmfbo._explain.ranges import _Profile
+from mmfbo._explain.ranges import _Profile, find_ends, find_undetermined
 from mmfbo._explain.record import Record
 from mmfbo._explain.slopes import Slopes
 
@@ -127,6 +127,30 @@ def test_undetermined_parameters_are_named(simulate, undetermined, options):
     assert told.undetermined == undetermined
     assert str(told).count("undetermined") == len(undetermined)
     assert_array_equal(np.isinf(told.ranges[:, 0]), np.isin(told.names, undetermined))
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("other_end", ["open", "blocked"])
+def test_one_end_that_closes_by_chance_does_not_hide_a_product(side, other_end):
+    def simulate(x):
+        return decay([x[0] * x[1], x[2]])
+
+    x, bounds = [1.0, 1.1, 2.7], [(0.5, 2), (0.5, 2), (0, 4)]
+    site = Record(told_about(simulate, bounds, simulate(x), x, count=30).result(), ()).site()
+    slopes = Slopes(site)
+    ends = find_ends(site, slopes, 1e-6)
+    ends.open[:], ends.blocked[:], ends.at_bound[:] = False, False, False
+    ends.open[1], getattr(ends, other_end)[0, side] = True, True
+    assert find_undetermined(site, slopes, ends).tolist() == [True, True, False]
+
+
+def test_a_hump_at_a_bound_is_determined_beside_an_idle_parameter():
+    def simulate(x):
+        return x[0] * T + x[1] ** 2
+
+    bounds, x = [(0, 2), (0, 1), (0, 1)], [1, 0, 0.5]
+    optimizer = told_about(simulate, bounds, T, x, count=30, radius=0.1, tolerance=0.01)
+    assert explain(optimizer.result()).undetermined == ("x2",)
 
 
 def test_the_top_of_a_hump_is_determined():
