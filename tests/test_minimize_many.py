@@ -96,6 +96,8 @@ COMPILED = {
     "goal": (ring, TARGETS, {"tolerance": 0.0028, "goal": 1}),
     "patience": (ring, TARGETS, {"patience": 4, "n_init": 6}),
     "both": (ring, TARGETS, {"patience": 5, "goal": 1e-9, "weights": "simpson"}),
+    "squares": (ring, TARGETS, {"loss": "squares", "tolerance": 0.0028, "goal": 1}),
+    "soft_l1": (ring, TARGETS + (t == t[9]), {"loss": "soft_l1", "patience": 6}),
     "guess": (ring, TARGETS.astype("f"), {"x0": [0.5, 2, 1], "grid": t}),
     "columns": (ring, np.asfortranarray(TARGETS), {"tolerance": np.where(t < 1, np.inf, 0.1)}),
     "none": (njit(lambda x: None if x[0] > 0.6 else ring(x)), TARGETS, {}),
@@ -137,6 +139,14 @@ def test_everything_else_goes_through_minimize(simulate, bounds, options, handed
         fits = mmfbo.minimize_many(simulate, bounds, TARGETS[:2], workers=workers, **options)
         assert_same(fits, results)
     assert len(handed_over) == 4
+
+
+def test_a_fit_with_masked_points_goes_through_minimize(handed_over):
+    targets = np.ma.masked_array(TARGETS, np.eye(*TARGETS.shape, dtype=bool) & (t == t[1]))
+    options = {"loss": "squares", "budget": 20, "rng": 1}
+    results = [mmfbo.minimize(ring, BOX, target, **options) for target in targets]
+    assert_same(mmfbo.minimize_many(ring, BOX, targets, **options), results)
+    assert len(handed_over) == 1
 
 
 @pytest.mark.filterwarnings("ignore:.* targets failed")
