@@ -26,6 +26,7 @@ SHORTEST = 1e-3  # of the parameters' scale: the least that counts as a long ste
 NEGLIGIBLE = 1e-3  # of the largest effect. It stands for the noise where the misfit shows none.
 ON_EDGE = 1e-7  # in the unit cube: a search ends this near to the bound or constraint that stops it
 RULED_OUT = 9.0  # A rise of χ² by this much, three standard deviations, is not chance.
+NOTICEABLE = 0.5  # standard errors. A step of this length widens them by 12%.
 CONFIDENCE = 0.95
 
 
@@ -62,6 +63,7 @@ class Calibration:
         self.linear = linear = Linear(self.site, self.slopes, self.misfit, held)
         self.step, self.gain = linear.allowed_step()
         self.variance = self.misfit.variance(linear.rank, self.gain)
+        self._run_variance = linear.run_variance if self._is_noisy else 0.0
         self.freedom = self.misfit.count - linear.rank
         self.has_noise = self.target.has_tolerance or sqrt(self.variance) > self.misfit.rounding
 
@@ -120,11 +122,12 @@ class Calibration:
         """Return how many standard errors away the best fit lies, and whether that is near.
 
         Near is no farther than the truth is expected to be, or than allowed values force it to be.
+        A noisy search cannot come so close, and gets SIGNIFICANT times that.
         """
-        linear = self.linear
-        variance = self.variance + self._is_noisy * linear.run_variance
+        linear, variance = self.linear, self.variance + self._run_variance
+        expected = linear.rank * variance * (SIGNIFICANT**2 if self._is_noisy else 1)
         rounded = np.square(self._gaps / 2 * linear.own)[linear.moves].sum()
-        return sqrt(self.gain / variance), bool(self.gain <= linear.rank * variance + rounded)
+        return sqrt(self.gain / variance), bool(self.gain <= expected + rounded)
 
     def _obstacle(self) -> str | None:
         """Return why no parameter has a standard error, if that is so."""
@@ -155,14 +158,15 @@ class Calibration:
         """Return the fields of an `Explanation`, and add to `remarks` why any is missing."""
         space, linear, obstacle = self.site.space, self.linear, self._obstacle()
         undetermined = self.redundant | (self._is_idle(0.0) & (obstacle is None))
-        sound = linear.moves & ~undetermined & (linear.relative_doubt <= TRUSTED)
+        inaccuracy = linear.inaccuracy if self._is_noisy else linear.relative_doubt
+        sound = linear.moves & ~undetermined & (inaccuracy <= TRUSTED)
         sound &= obstacle is None
         humps = undetermined & self._is_hump()
         undetermined &= ~humps
         if obstacle:
             remarks.append(f"There are no standard errors: {obstacle}.")
         else:
-            remarks += self.misfit.doubts(linear.rank) if sound.any() else []
+            remarks += self._cautions() if sound.any() else []
             remarks += self._on_edges(undetermined)
             remarks += self._left_out(~(sound | undetermined | self.at_bound), humps)
         if undetermined.any():
@@ -206,6 +210,17 @@ class Calibration:
         ranges[free[~sound]] = np.nan
         ranges[free[undetermined]] = -np.inf, np.inf
         return ranges
+
+    def _cautions(self) -> list[str]:
+        """Return what to know before quoting the standard errors."""
+        linear = self.linear
+        remarks = self.misfit.doubts(linear.rank, self.gain, self._run_variance)
+        if (np.abs(self.step) * linear.own > NOTICEABLE * sqrt(self.variance)).any():
+            remarks.append(
+                "The standard errors include the answer's distance from the best fit, so more "
+                "search may narrow them."
+            )
+        return remarks
 
     def _on_edges(self, undetermined: Mask) -> list[str]:
         """Return the remarks on bounds and constraints that the answer lies on."""

@@ -26,6 +26,8 @@ class Linear:
     `moves` (d,) are the parameters that can then move, and `rank` counts the ways in which they
     can. `inverse` (d, d) is that of J Jᵀ among those ways. `own` and `doubt` (d,) are each own
     effect and its standard deviation, and `size` (d,) the length of each whole slope.
+    `inaccuracy` (d,) is the share by which that doubt may put each standard error out, if it is
+    due to noise. The error of a smooth model may lie wholly along the own effect.
     """
 
     def __init__(self, site: Site, slopes: Slopes, misfit: Misfit, held: Mask) -> None:
@@ -58,6 +60,9 @@ class Linear:
         unmatched = np.square(surprises - matched @ U.T).sum() + along_own
         rounding = ROUNDING * np.linalg.norm(directions * unit, axis=1)
         self.doubt: Array = np.sqrt(left * unmatched) + rounding
+        # An error across an own effect changes its length only in the second order.
+        first = (np.sqrt(left * along_own) + rounding) / self.own
+        self.inaccuracy: Array = self.moves * (first + self.relative_doubt**2 / 2)
 
         # What the noise of the answer's own run adds to the covariance, and to each error's square.
         noise = sqrt(model.noise) / OVERCONFIDENCE
@@ -67,7 +72,7 @@ class Linear:
 
     @property
     def relative_doubt(self) -> Array:
-        """(d,) the doubt as a share of each own effect, and so of each standard error."""
+        """(d,) the doubt as a share of each own effect."""
         return np.where(self.moves, self.doubt / self.own, 0.0)
 
     def made_up(self, V: Array) -> Array:

@@ -112,15 +112,18 @@ class Misfit:
             "noise": None if self.target.has_tolerance else noise,
         }
 
-    def doubts(self, rank: int) -> list[str]:
-        """Return a remark for each sign that the noise is not as the standard errors assume."""
+    def doubts(self, rank: int, removable: float, run_variance: float) -> list[str]:
+        """Return a remark for each sign that the noise is not as the standard errors assume.
+
+        They already allow for what is `removable`, and for the variance of a noisy simulator.
+        """
         if self.count <= rank:
             return []
-        remarks = [self._against_tolerance(self.count - rank), self._unequal_curves()]
-        return [remark for remark in (*remarks, self._streaks()) if remark]
+        squares = max(float(self.errors @ self.errors) - removable, 0.0) / (1 + run_variance)
+        stated = self._against_tolerance(squares, self.count - rank)
+        return [remark for remark in (stated, self._unequal_curves(), self._streaks()) if remark]
 
-    def _against_tolerance(self, freedom: int) -> str | None:
-        squares = float(self.errors @ self.errors)
+    def _against_tolerance(self, squares: float, freedom: int) -> str | None:
         if not self.target.has_tolerance:
             return None
         scatter = f"The misfit is {sqrt(squares / freedom):.2g} times what the tolerance implies"

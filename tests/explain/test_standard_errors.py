@@ -278,6 +278,20 @@ def test_the_last_step_to_the_best_fit_widens_the_errors():
     result = told_about(decay, BOX, decay(TRUTH) + NOISE, best.x + step, **options).result()
     told = explain(result, simulate=decay)
     assert_allclose(told.covariance, best.covariance + np.outer(step, step), rtol=0.03)
+    assert "distance from the best fit" in words(told)
+
+
+def test_the_noise_of_a_simulator_widens_the_errors():
+    rng = np.random.default_rng(0)
+
+    def simulate(x):
+        return decay(x) + SIGMA * rng.standard_normal(len(T))
+
+    best, options = explain(fit()), {"tolerance": SIGMA, "loss": "squares", "count": 60}
+    result = told_about(simulate, BOX, decay(TRUTH) + NOISE, best.x, **options).result()
+    told = explain(result, simulate=simulate)
+    assert (told.stderr > 1.2 * best.stderr).all() and (abs(told.x - TRUTH) < 2 * told.stderr).all()
+    assert "too small" not in words(told)
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])
