@@ -1,0 +1,1 @@
+"""Noisy experiments: how good the answer truly is, and how often a success is false."""
