@@ -33,7 +33,8 @@ def is_retargetable(target: Target) -> bool:
 def pack(campaign: Campaign, budget: int, *, exact: bool) -> Array:
     """Return the search that a new campaign would make. The campaign is of no use afterwards.
 
-    If the curves are taken as `exact`, the search never looks for noise.
+    If the curves are taken as `exact`, the search believes in no noise. It still repeats a design
+    after a jump, so that it keeps step with `minimize`.
     """
     space, target, search = campaign.space, campaign.target, campaign.search
     assert isinstance(search, AutoSearch)
@@ -41,8 +42,9 @@ def pack(campaign: Campaign, budget: int, *, exact: bool) -> Array:
     # The space-filling designs follow the guesses, and draw on the generator before the search.
     distinct = len({x.tobytes() for x in campaign.guesses})
     spread = campaign.ask(campaign.n_init)[distinct:] if campaign.n_init > distinct else []
+    noisy = native.UNHEEDING if exact and search.noisy is None else search.noisy
     return native.pack_search(
-        space.packed, target.loss.packed, search.settings.packed, False if exact else search.noisy,
+        space.packed, target.loss.packed, search.settings.packed, noisy,
         budget, np.vstack([campaign.guesses, *spread]), len(campaign.guesses), campaign.n_init,
         campaign.rng(), is_retargetable(target), target.may_be_complex,
     )  # fmt: skip

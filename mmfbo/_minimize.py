@@ -67,8 +67,8 @@ def minimize(
     grid, tolerance, loss, transform, x0, weights, constraints, n_init, method, rng : optional
         As for `Optimizer`.
     goal : float, optional
-        Stop once the answer has ``g <= goal``: by the model's estimate, if the method finds the
-        curves noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
+        Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
+        curves are noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
         fit, it means that the errors are so on average.
     patience : int, optional
         Stop after this many evaluations without a gain that matters: 1% of the worst error or of

@@ -15,6 +15,7 @@ from mmfbo._campaign.campaign import Campaign
 from mmfbo._origin import STORED_KEYS, Origin, StoredOrigin
 from mmfbo._problem.curves import Curve, Response, number_array
 from mmfbo._problem.limits import Limit
+from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.loss import squared
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED, Target
@@ -32,9 +33,10 @@ class Result:
 
     The *margin* of a curve is its least distance to a limit, in tolerances, and
     ``g = max(0, 1 - margin)**2``. For a plain target that is
-    ``max(((curve - target) / tolerance)**2)``. With several curves, the ``T`` points are theirs
-    laid end to end. While no design qualifies, `x`, `fun`, `margin`, `estimate` and `curve` are
-    NaN.
+    ``max(((curve - target) / tolerance)**2)``. In a fit, g is the mean that `loss` names, the
+    margin is ``1 - sqrt(g)``, and `binding` is the largest residual. With several curves, the ``T``
+    points are theirs laid end to end. While no design qualifies, `x`, `fun`, `margin`, `estimate`
+    and `curve` are NaN.
 
     In a result that you build yourself, the fields from `status` on may be left out. They are then
     worked out from the others, as for a plain target.
@@ -46,7 +48,7 @@ class Result:
     fun : float
         Its observed g.
     estimate : float
-        The model's g at `x`. Under noise this is the figure to trust.
+        The model's g at `x`. Under noise, trust this and not `fun`.
     curve : ndarray, shape (T,)
         Its curve, as observed and after the transform.
     X : ndarray, shape (nfev, d)
@@ -78,7 +80,14 @@ class Result:
     margins : ndarray, shape (nfev,)
         Every evaluation's margin, NaN where `g` is.
     met : bool
-        Whether the answer's curve meets every limit, on points that its run gave.
+        Whether the answer's curve meets every limit, on points that its run gave. Under noise it
+        is whether the upper end of `estimate_interval` is at most 1.
+    estimate_interval : tuple of float
+        The least and the greatest that the true g at `x` may be, given the noise and the model's
+        doubt. Without noise both are `fun`.
+    recommended : ndarray, shape (d,)
+        The design that the model believes best, which need not have been run. Without noise, or
+        if the model cannot tell the two apart, it is `x`.
     suspect : ndarray of bool, shape (nfev,)
         The curves that look spoiled; kept, but not used.
     withdrawn : ndarray of bool, shape (nfev,)
@@ -107,6 +116,8 @@ class Result:
     margin: float = _DERIVED
     margins: Array = _DERIVED
     met: bool = _DERIVED
+    estimate_interval: tuple[float, float] = _DERIVED
+    recommended: Array = _DERIVED
     suspect: Mask = _DERIVED
     withdrawn: Mask = _DERIVED
     for_explain: Mask = _DERIVED
@@ -122,6 +133,10 @@ class Result:
             fill(self, "margin", 1 - math.sqrt(self.fun))
         if self.met is None:
             fill(self, "met", self.margin >= 0)
+        if self.estimate_interval is None:
+            fill(self, "estimate_interval", (self.fun, self.fun))
+        if self.recommended is None:
+            fill(self, "recommended", np.array(self.x))
         # Those of another length are left over from before `dataclasses.replace` cut `g` short.
         if self.margins is None or len(self.margins) != count:
             fill(self, "margins", 1 - np.sqrt(self.g))
@@ -220,20 +235,49 @@ class Result:
         ]
         if not math.isnan(self.fun):
             lines.append(("fun", f"{self.fun:.6g}"))
-            if not math.isclose(self.estimate, self.fun, rel_tol=1e-3):
-                lines.append(("estimate", f"{self.estimate:.6g}"))
+            if estimate := estimate_in_words(self):
+                lines.append(("estimate", estimate))
             if any(self.limits.values()):
-                lines.append(("margin", f"{self.margin:+.4g} tolerances; {self._verdict()}"))
+                verdict = f"the specification is {verdict_in_words(self)}"
+                lines.append(("margin", f"{self.margin:+.4g} tolerances; {verdict}"))
             lines.append(("worst", in_words(self.binding, named=len(self.segments) > 1)))
             width = max(map(len, self.names))
             for index, (name, value) in enumerate(zip(self.names, self.x, strict=True)):
                 lines.append(("" if index else "x", f"{name:<{width}} = {value:.10g}"))
+            if stray := lone_point(origin_of(self).target, self.curve):
+                lines.append(("note", stray))
         return "\n".join(f"{key:>8}{':' if key else ' '} {text}" for key, text in lines)
 
-    def _verdict(self) -> str:
-        if self.met:
-            return "the specification is met"
-        return "the specification is not met" + f", as {UNSEEN}" * (self.margin >= 0)
+
+def is_noisy(result: Result) -> bool:
+    """Return whether the verdict allows for noise."""
+    return result.estimate_interval[0] < result.estimate_interval[1]
+
+
+def lacks_points(result: Result) -> bool:
+    """Return whether only a gap in the answer's curve keeps it from being met."""
+    within = result.estimate_interval[1] <= 1 if is_noisy(result) else result.margin >= 0
+    return within and not result.met
+
+
+def verdict_in_words(result: Result) -> str:
+    """Return "met" or "not met", with the reason where the margin does not show it."""
+    if lacks_points(result):
+        return f"not met, as {UNSEEN}"
+    if not is_noisy(result):
+        return "met" if result.met else "not met"
+    if result.met or result.estimate_interval[0] > 1:
+        return f"{'met' if result.met else 'not met'}, allowing for the noise"
+    return "not shown to be met, as the noise leaves it in doubt"
+
+
+def estimate_in_words(result: Result) -> str | None:
+    """Return the model's g and its interval, or None if they add nothing to the observed g."""
+    if is_noisy(result):
+        low, high = result.estimate_interval
+        return f"{result.estimate:.3g}, between {low:.3g} and {high:.3g}"
+    close = math.isclose(result.estimate, result.fun, rel_tol=0.01, abs_tol=1e-20)
+    return None if close else f"{result.estimate:.3g}"
 
 
 def origin_of(result: Result) -> Origin:
@@ -285,7 +329,11 @@ def summarize(
         status=status if answer else Status.NO_ANSWER,
         margin=margin,
         margins=1 - scores,
-        met=answer is not None and margin >= 0 and history.is_whole(answer.row),
+        met=answer is not None and campaign.reaches(answer, float(g[answer.row]), 1.0),
+        estimate_interval=answer.interval if answer and answer.interval else _DERIVED,
+        recommended=_DERIVED
+        if answer is None or answer.recommended is None
+        else answer.recommended,
         suspect=_mask(history.suspect, len(g)),
         withdrawn=withdrawn,
         for_explain=for_explain,

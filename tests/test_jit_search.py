@@ -63,7 +63,7 @@ def test_noisy_curves_are_taken_as_exact():
         return lambda x: ring(x) + 0.05 * rng.standard_normal(len(t))
 
     result = mmfbo.minimize(noisy(), BOX, TARGET, budget=40, rng=0, method=EXACT)
-    assert_array_equal(designs_of(plain(budget=40), noisy()), result.X)
+    assert_array_equal(designs_of(plain(budget=40, method=EXACT), noisy()), result.X)
 
 
 @pytest.mark.parametrize("name", ["plain", "moving", "complex", "tolerance", "n_init and guesses"])

@@ -115,8 +115,11 @@ class Campaign:
         self.history.truncate(count)
         self.history.set_marks(marks)
 
-    def ask(self, count: int, part: Space | None = None) -> list[Array]:
-        """Return `count` new designs of the space or a `part` of it, or as many as are left."""
+    def ask(self, count: int, part: Space | None = None, *, closing: bool = False) -> list[Array]:
+        """Return `count` new designs of the space or a `part` of it, or as many as are left.
+
+        `closing` says that they use up the budget.
+        """
         if self.space.lost_constraints:
             raise ValueError(
                 "the run has nonlinear constraints, and a file holds no code; to go on with it, "
@@ -124,7 +127,9 @@ class Campaign:
             )
         designs: list[Array] = []
         holding = self._hold(part)
-        while len(designs) < count and (x := self._next(holding)) is not None:
+        while len(designs) < count:
+            if (x := self._next(holding, closing and len(designs) == count - 1)) is None:
+                break
             designs.append(x)
             self.requests += (Request(self.next_id, x),)
             self.next_id += 1
@@ -275,9 +280,10 @@ class Campaign:
         rows = self.history.rows
         if observed or len(rows) == 1:
             row = int(rows[allowed][self.history.signed_scores()[0][rows[allowed]].argmin()])
-            return Answer(row, float(g[row]), False)
+            noisy = self.search.has_found_noise
+            return Answer(row, float(g[row]), noisy, (0.0, math.inf) if noisy else None)
         answer = self.search.answer(self.history.evidence(), allowed)
-        return Answer(int(rows[answer.row]), float(answer.estimate), bool(answer.noisy))
+        return answer._replace(row=int(rows[answer.row]), estimate=float(answer.estimate))
 
     def meets(self, goal: float | None) -> bool:
         """Return whether there is a goal, and the answer is whole and has g <= goal."""
@@ -285,10 +291,11 @@ class Campaign:
             return False
         g, allowed = self.history.scores()
         answer = self.answer(g, allowed)
-        if answer is None or not self.history.is_whole(answer.row):
-            return False
-        # Under noise a low observation may be luck, and a high one may hide a good design.
-        return bool((answer.estimate if answer.noisy else g[answer.row]) <= goal)
+        return answer is not None and self.reaches(answer, float(g[answer.row]), goal)
+
+    def reaches(self, answer: Answer, observed: float, goal: float) -> bool:
+        """Return whether an answer is whole, and beyond doubt has g <= goal."""
+        return self.history.is_whole(answer.row) and answer.most_g(observed) <= goal
 
     def _is_new(self, x: Array) -> bool:
         if self.history.is_done(x) or (self.requests and self.is_pending(x)):
@@ -297,7 +304,7 @@ class Campaign:
             return True
         return not _designs.repeats(self.space, [self.history.standing(), *self.pending], x)
 
-    def _next(self, holding: Holding | None) -> Array | None:
+    def _next(self, holding: Holding | None, closing: bool) -> Array | None:
         """Return the next design, on the slice of `holding` if there is one."""
         history, search, space = self.history, self.search, self.space
         if holding is not None:
@@ -313,7 +320,9 @@ class Campaign:
                     return x
         else:
             self.searched = self.searched if holding else told
-            x = search.propose(history.evidence(self.requests, self.next_id), self.rng)
+            evidence = history.evidence(self.requests, self.next_id)
+            evidence.closing = closing
+            x = search.propose(evidence, self.rng)
             if x is not None and self._is_new(x) and self._is_valid(x):
                 return x
         evidence = history.evidence(self.requests)

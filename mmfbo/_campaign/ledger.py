@@ -61,7 +61,7 @@ class Ledger:
                     "pending"
                 )
             campaign.target.require_room(len(campaign.history) + waiting + room, "ask")
-            return campaign.ask(room, part)
+            return campaign.ask(room, part, closing=done + waiting + room == budget)
 
         return self.change(step, searches=True)
 

@@ -15,6 +15,7 @@ from mmfbo._explain.misfit import Misfit
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import SIGNIFICANT, Slopes
+from mmfbo._result import is_noisy
 
 TRUSTED = 0.1  # A standard error is given if the doubt of its slopes is under this share of it.
 # The nearest designs of a noisy run differ by little but noise. These reaches, as shares of a
@@ -42,7 +43,7 @@ class Calibration:
         self.target, d = record.campaign.target, site.space.d
         y = record.curves(site, [0])[0]
         self.misfit = Misfit(self.target, site.residuals[0], y, record.result.curve)
-        self._is_noisy = record.result.estimate != record.result.fun
+        self._is_noisy = is_noisy(record.result)
         self._moved = np.ptp(self.slopes.model.steps, axis=0) > 0
         self._farthest = np.maximum(site.u, 1 - site.u)
         self._discrete = site.space.spacing > 0

@@ -18,7 +18,7 @@ from mmfbo._problem.coverage import coverage
 from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
-from mmfbo._result import Result, origin_of
+from mmfbo._result import Result, lacks_points, origin_of
 
 LOG_RATIO = 1000  # Positive values that span this factor were searched on a log scale.
 
@@ -46,7 +46,7 @@ class Record(Ledger):
         passes = history.signed_scores()[0] <= 1
         self.misses_peaks = bool((passes & (result.margins < 0)).any())
         self.unseen: set[int] = set()
-        if result.margin >= 0 and not result.met:
+        if lacks_points(result):
             self.unseen.update(np.flatnonzero((result.x == result.X).all(axis=1)).tolist())
         self.known = len(history)
 

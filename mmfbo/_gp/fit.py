@@ -91,18 +91,3 @@ def fit_shared(
     theta, (kind, bias, nugget) = start.copy(), covariance
     native.fit_lengths(kind, bias, U, A, nugget, energy, SHARED_FIT, centre, theta, evaluations)
     return theta
-
-
-def fit_noisy(U: Array, A: Array, covariance: Covariance, shared: Hyper) -> Hyper:
-    """Give each column of A (n, M) the `shared` length scales, and a noise of its own.
-
-    Noise is a far larger share of a weak mode than of a strong one, so they cannot share a matrix.
-    """
-    M, lengths = A.shape[1], shared[0, :-1]
-    theta = np.tile(np.append(lengths, log(1e-3)), (M, 1))
-    bounds = np.array([[*lengths, log(1e-10)], [*lengths, log(10)]])
-    kind, bias, nugget = covariance
-    native.fit_likelihood(
-        kind, bias, U, A, nugget, np.ones(1), NO_PRIOR, theta, bounds, 15, 0.05, np.empty(M)
-    )
-    return theta

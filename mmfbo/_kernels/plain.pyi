@@ -11,6 +11,7 @@ _Space = Any  # a `Domain` of the methods, which are a layer above
 
 lanes: int
 BELIEVED: int
+UNHEEDING: int
 AVERAGES: dict[str, int]
 STAGES: dict[str, int]
 STANDINGS: tuple[int, int, int, int]
@@ -152,7 +153,7 @@ def pack_search(
     cube: Array,
     loss: Array,
     settings: bytes,
-    noisy: bool | None,
+    noisy: int | None,
     budget: int,
     starts: Array,
     guesses: int,
@@ -229,6 +230,9 @@ class Search:
     def noise(self, tables: Tables, best: int) -> tuple[float, float, bool]: ...
     @property
     def last_noise(self) -> tuple[float, float]: ...
+    @property
+    def phaseless(self) -> bool: ...
+    def with_phase_as_modelled(self, tables: Tables, R: Array) -> Array: ...
     def view(
         self, tables: Tables, centre: int, rows: Indices, origin: float
     ) -> tuple[Array, Array, _Terms | None]: ...
@@ -246,7 +250,9 @@ def gate_on(
     gap: float,
     pending_gap: float,
 ) -> Candidates: ...
-def settle_on_kinks(search: Search, model: Posterior, start: Array, radius: float) -> Array: ...
+def settle_on_kinks(
+    search: Search, model: Posterior, start: Array, radius: float, metric: Array | None = None
+) -> Array: ...
 
 # For tests and benchmarks
 def run_order(x: Array, rank: int) -> tuple[Array, Indices, float, float, float]: ...

@@ -31,6 +31,9 @@ class Evidence:
     them. Failed and diverged evaluations appear in `failed` alone. It holds until the next tell.
     """
 
+    closing = False
+    """Whether the design to be proposed is the last of the run's budget."""
+
     def __init__(
         self, cube: Cube, tables: native.Tables, X: Array, requests: tuple[Request, ...],
         next_id: int,

@@ -101,6 +101,7 @@ def sobol_pool(d: int) -> Array:
 class PaperSearch:
     """One run: refit, weigh exploration, minimise α."""
 
+    has_found_noise = False
     version: ClassVar[int] = 1
 
     def __init__(self, options: Paper, domain: Domain, loss: Loss) -> None:

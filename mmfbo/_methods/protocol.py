@@ -69,6 +69,14 @@ class Answer(NamedTuple):
     row: int  # of the evidence
     estimate: float  # the model's g there
     noisy: bool  # whether the method takes the curves to be noisy
+    interval: tuple[float, float] | None = None  # of the true g there, if they are
+    recommended: Array | None = None  # a design that the model believes better, if there is one
+
+    def most_g(self, observed: float) -> float:
+        """Return the g that a verdict rests on. Under noise a low observation may be luck."""
+        if self.interval is not None:
+            return self.interval[1]
+        return self.estimate if self.noisy else observed
 
 
 class Search(Protocol):
@@ -87,6 +95,10 @@ class Search(Protocol):
     @property
     def rewind(self) -> Callable[[Any], None]:
         """A function that takes the state back to such a copy."""
+
+    @property
+    def has_found_noise(self) -> bool:
+        """Whether it took the curves to be noisy at its last step. It costs nothing to ask."""
 
     def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
         """Return a feasible design in the user's units that is new and not pending, or None.

@@ -74,7 +74,7 @@ def freeze(surrogate: Surrogate) -> Frozen:
         basis=_padded(functions),
         spread=_padded(spread if len(scale) > 1 else spread.sum(axis=0, keepdims=True)),
         offset=_padded(offset),
-        weights=_padded(np.full(len(weights), np.nan) if target.loss.is_fit else weights),
+        weights=_padded(-weights if target.loss.is_fit else weights),
         curve_basis=_padded(_real_then_imaginary(curve_functions)),
         curve_offset=_padded(_real_then_imaginary(curve_offset)),
         is_complex=np.iscomplexobj(curve_offset),
@@ -193,7 +193,7 @@ def _alpha(
     if not 0 <= kappa < math.inf:
         raise ValueError("kappa must be finite and at least 0")
     w = _condition(model, x, work, for_gradient)
-    if math.isnan(model.weights[0]):
+    if model.weights[0] < 0:
         raise ValueError(_NO_ALPHA)
     if model.terms.size:
         value = violation.reduce_terms(model, w, kappa, for_gradient)

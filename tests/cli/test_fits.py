@@ -31,7 +31,7 @@ def test_every_row_counts_with_its_own_deviation(tmp_path, capsys, order):
     assert_array_equal(result.grid, TIMES[order])
     assert_allclose(result.x, np.polyfit(TIMES, VALUES, 1, w=1 / SIGMA)[::-1], atol=1e-5)
     text = succeed(capsys, "status", path)
-    assert "the mean square" in text and "on average" in text and "at worst" not in text
+    assert "the mean square" in text and "tolerance" not in text and "at worst" not in text
     assert json.loads(succeed(capsys, "status", path, "--json"))["loss"] == "squares"
 
 

@@ -59,4 +59,4 @@ def test_the_core_reads_each_setting_under_its_own_name():
             distinct[field.name] = [next(numbers) for _ in value] if many else next(numbers)
     read = native.unpacked_settings(Settings(**distinct).packed)
     assert list(read.items()) == list(distinct.items())[: len(read)]
-    assert list(distinct)[len(read)] == "noisy_kappa"
+    assert list(distinct)[len(read)] == "alike"

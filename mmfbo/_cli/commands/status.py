@@ -49,6 +49,8 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
     return {
         "evaluations": result.nfev,
         "best": best if answered else None,
+        "estimate_interval": list(map(_json_number, result.estimate_interval)),
+        "recommended": as_json(result.names, result.recommended) if answered else None,
         "pending": [as_json(result.names, x) for x in optimizer.pending],
         "failed": listed(failures(result)),
         "suspect": listed(result.suspect),

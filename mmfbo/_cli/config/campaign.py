@@ -22,13 +22,14 @@ from mmfbo._cli.config.parameters import (
 )
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.config.table import Table
+from mmfbo._methods import Auto
 from mmfbo._optimizer import Optimizer, Resuming
 from mmfbo._problem.loss import LOSSES
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
 from mmfbo._running.process.templates import is_file
 
-_KEYS = ("budget", "goal", "seed", "method", "loss", "n_init", "checkpoint", "patience")
+_KEYS = ("budget", "goal", "seed", "method", "noisy", "loss", "n_init", "checkpoint", "patience")
 _TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator")
 
 
@@ -142,8 +143,6 @@ def _read(top: Table, path: Path) -> Config:
     }
     if not top.number("goal", 0) >= 0:
         raise top.wrong("goal", "at least 0, since g is a square")
-    if top.text("method", "auto") not in ("auto", "paper"):
-        raise top.wrong("method", '"auto" or "paper"')
     return Config(
         path=path,
         checkpoint=locate(path.parent, top.text("checkpoint", f"./{path.stem}.db")),
@@ -155,7 +154,7 @@ def _read(top: Table, path: Path) -> Config:
         options={
             "constraints": _constraints(top, parameters),
             "n_init": top.whole("n_init", None, least=0),
-            "method": top.text("method", "auto"),
+            "method": _method(top),
             "loss": loss,
             "rng": top.whole("seed", None, least=0),
             "x0": read_guesses(top, parameters),
@@ -188,6 +187,16 @@ def _constraints(top: Table, parameters: dict[str, Parameter]) -> list[Any]:
             raise ValueError(f"{terms.place} overflows within the bounds; scale it down")
         constraints.append(LinearConstraint([row], float(low), float(high)))
     return constraints
+
+
+def _method(top: Table) -> str | Auto:
+    if (name := top.text("method", "auto")) not in ("auto", "paper"):
+        raise top.wrong("method", '"auto" or "paper"')
+    if "noisy" not in top.values:
+        return name
+    if name != "auto":
+        raise ValueError('noisy is an option of method = "auto", so leave one of them out')
+    return Auto(noisy=top.flag("noisy"))
 
 
 def _simulator(table: Table, path: Path) -> Simulator:

@@ -17,8 +17,7 @@ from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, mode
 from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._problem.verdict import UNSEEN
-from mmfbo._result import Result, origin_of
+from mmfbo._result import Result, is_noisy, lacks_points, origin_of, verdict_in_words
 
 if TYPE_CHECKING:
     from mmfbo._explain import Explanation
@@ -62,11 +61,9 @@ def _verdict(
         words = _fit_in_words(result, told)
     elif limited or banded:
         met, what = result.met, "specification" if limited else "tolerance"
-        words = f"The {what} is {'met' if met else 'not met'}"
-        if not met and result.margin >= 0:
-            words += f", as {UNSEEN}."
-        else:
-            words += f", with a margin of {result.margin:+.3g} tolerances."
+        words = f"The {what} is {verdict_in_words(result)}"
+        plain = not (lacks_points(result) or is_noisy(result))
+        words += f", with a margin of {result.margin:+.3g} tolerances." if plain else "."
     elif config and config.goal is not None:
         met = campaign.meets(config.goal)
         words = f"The goal is {'reached' if met else 'not reached'}."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable
 
@@ -13,8 +12,9 @@ from mmfbo._campaign.campaign import Campaign
 from mmfbo._cli.config import Config
 from mmfbo._cli.ledger import describe, design_id
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._problem.verdict import UNSEEN, in_words
-from mmfbo._result import Result, origin_of
+from mmfbo._problem.lone_point import lone_point
+from mmfbo._problem.verdict import in_words
+from mmfbo._result import Result, estimate_in_words, origin_of, verdict_in_words
 from mmfbo._running.patience import default_patience, since_gain
 from mmfbo._status import Status
 
@@ -54,7 +54,7 @@ def summary(config: Config | None, optimizer: Optimizer) -> str:
     if result.status is Status.NO_ANSWER:
         lines.append(("best design", f"none: {printable(result.message)}"))
     else:
-        lines += _best_design(config, result) + scores(config, result)
+        lines += _best_design(config, result) + scores(config, result) + _advice(result)
     lines += outlook(config, campaign, result) + _loose_ends(result, optimizer.pending)
     return "\n".join(map(keyed, lines))
 
@@ -124,22 +124,29 @@ def _best_design(config: Config | None, result: Result) -> list[Fact]:
     return lines
 
 
+def _advice(result: Result) -> list[Fact]:
+    lines = []
+    if not np.array_equal(result.recommended, result.x):
+        lines.append(("recommended", describe(result.names, result.recommended)))
+    if stray := lone_point(origin_of(result).target, result.curve):
+        lines.append(("note", stray))
+    return lines
+
+
 def scores(config: Config | None, result: Result, *, margin: bool = True) -> list[Fact]:
     """Return where the answer is worst, its g, and its `margin` if there are limits."""
     lines = [("worst point", _worst_point(config, result))]
-    verdict = "met" if result.met else "not met"
-    if not result.met and result.margin >= 0:
-        verdict += f", as {UNSEEN}"
+    verdict = verdict_in_words(result)
     if margin and any(result.limits.values()):
         lines.append(("specification", f"{verdict}; margin {result.margin:+.3g} tolerances"))
     score = f"{result.fun:.6g}"
-    if not math.isclose(result.estimate, result.fun, rel_tol=0.01, abs_tol=1e-20):
-        score += f" (the model estimates {result.estimate:.3g})"
+    if estimate := estimate_in_words(result):
+        score += f" (the model estimates {estimate})"
     loss = origin_of(result).target.loss_name
     lines.append(("g", score + _MEANINGS[loss]))
-    if has_tolerance(config) and not any(result.limits.values()):
-        where = "at worst" if loss == "max" else "on average"
-        lines.append(("tolerance", f"{verdict}; {result.fun**0.5:.3g} times it {where}"))
+    # A sound fit has g above 1 about half the time, so it gets no verdict.
+    if loss == "max" and has_tolerance(config) and not any(result.limits.values()):
+        lines.append(("tolerance", f"{verdict}; {result.fun**0.5:.3g} times it at worst"))
     return lines
 
 

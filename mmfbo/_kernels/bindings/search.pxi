@@ -3,6 +3,7 @@
 STAGES = {"profiles": PROFILES, "squares": SQUARES, "minimax": MINIMAX}
 TURNS = {REGRESS: "noise", ENTER: "entry"}
 BELIEVED = MOST_BELIEVED
+UNHEEDING = UNHEEDED
 
 
 @cython.final
@@ -117,6 +118,20 @@ cdef class Search:
     def last_noise(self):
         """The first two, as the last step found them."""
         return self.own_state().noise, self.own_state().origin
+
+    @property
+    def phaseless(self):
+        """Whether the models see magnitudes in place of a complex response."""
+        return self.own_state().phaseless
+
+    def with_phase_as_modelled(self, Tables tables not None, R):
+        """Return whole residuals (n, channels), with their idle phase dropped in place if so."""
+        cdef double[:, ::1] rows = R
+        cdef idx i
+        require(rows.shape[1] == tables.e.loss.channels, "residuals (n, channels)")
+        for i in range(rows.shape[0] if self.own_state().phaseless else 0):
+            drop_phase(&tables.e.loss, NULL, tables.e.loss.points, &rows[i, 0])
+        return R
 
     def view(self, Tables tables not None, idx centre, rows, double origin):
         """Return the rows' curves as minimax sees them from `centre`, their weights, and terms."""

@@ -144,11 +144,12 @@ cdef bint round_step(
 
 def settle_on_kinks(
     Search search not None, Posterior model not None, const double[::1] start not None,
-    double radius
+    double radius, const double[:, ::1] metric=None
 ):
     """Return the feasible design within `radius` of a start at which the mean scores least.
 
-    The loss is that of the tables which the search last worked on.
+    The loss is that of the tables which the search last worked on. The model's designs may have
+    been multiplied by a symmetric `metric`.
     """
     cdef idx d = search.domain.d
     require(model.p.d == start.shape[0] == d, "a model and a start in the search's space")
@@ -161,6 +162,9 @@ def settle_on_kinks(
         &model.p, &search.domain, &search.settings, &arena.scratch, arena.take(d), scale, NULL,
         True, 0, NULL, rough_finish(&search.settings),
     )
+    if metric is not None:
+        require(metric.shape[0] == metric.shape[1] == d, "a metric (d, d)")
+        sub.metric = &metric[0, 0]
     if search.cached is not None and is_a_fit(&search.cached.e.loss):
         sub.minimax, sub.finish = False, tight_finish(&search.settings, &search.cached.e.loss)
     with nogil:

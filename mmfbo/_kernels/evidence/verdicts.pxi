@@ -81,9 +81,20 @@ cdef bint is_swapped(Evidence* e, Scratch* scratch, const Prediction* p) except 
     cdef Prediction own, theirs
     if p.distances[0] > LOCAL or not (surprises(e, p) or leaves_a_plane(e, scratch, p)):
         return False
+    if has_shown_noise(e) and not is_beyond_noise(e, scratch, p):
+        return False
     cdef bint comparable = predict(&own, e, scratch, p.row, rest)
     comparable &= predict(&theirs, e, scratch, p.rows[0], rest)
     return not (comparable and theirs.norms[rest.count] > own.norms[rest.count])
+
+
+cdef bint is_beyond_noise(const Evidence* e, Scratch* scratch, const Prediction* p) except -1 nogil:
+    """A gain or a drift is as one draw, so a few neighbours may agree by chance. Most must."""
+    cdef double* norms = take_raw(scratch, p.count)
+    copy(norms, p.norms, p.count)
+    if p.norms[p.count] > 2 * SURPRISE * median(norms, p.count):
+        return True
+    return p.count > 2 * e.cube.d + 2 and misses_the_fit(e, scratch, p)
 
 
 cdef bint is_spike(Evidence* e, idx row, Neighbours others) noexcept nogil:

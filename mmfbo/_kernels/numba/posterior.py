@@ -50,7 +50,7 @@ class Frozen(NamedTuple):
     basis: Array  # (M, T)
     spread: Array  # (G, T)
     offset: Array  # (T,)
-    weights: Array  # (T,), or NaN under a loss that has no α
+    weights: Array  # (T,), negative under a loss that has no α
     curve_basis: Array  # (M, points) in the user's units
     curve_offset: Array  # (points,)
     # Pickles of earlier releases lack these fields, so they come last and have defaults.

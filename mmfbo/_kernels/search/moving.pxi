@@ -4,9 +4,9 @@
 
 
 cdef inline bint may_have_moving_features(const Run* run) noexcept nogil:
-    """It takes a plain target, enough points to show a narrow feature, and no noise."""
+    """It takes a plain target, and enough points to show a narrow feature."""
     cdef const Loss* loss = &run.evidence.loss
-    return not (loss.lines.count or loss.points < run.settings.shortest_grid or run.state.noise)
+    return not (loss.lines.count or loss.points < run.settings.shortest_grid)
 
 
 cdef inline idx left_out_stride(const Loss* loss) noexcept nogil:

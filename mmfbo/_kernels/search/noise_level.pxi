@@ -1,7 +1,14 @@
 # When the search looks for noise, and how much it finds near the best design.
 #
-# The tests on the curves only raise a suspicion. The search then runs a design again, and believes
-# no more noise than that repeat shows.
+# The tests on the curves only raise a suspicion. The search then runs a design again. That repeat
+# proves the noise or refutes it, and bounds how much is believed.
+
+cdef double WHITE_ENOUGH = 1.25  # A repeat that differs by more than so much white noise has other.
+cdef double DECISIVE = 0.25  # A jump under this share of the best misfit is not what stalls it.
+
+
+cdef inline bint heeds_noise(const Run* run) noexcept nogil:
+    return run.noisy == DECIDE or run.noisy == NOISY
 
 
 cdef inline idx judged_for_noise(const Run* run) noexcept nogil:
@@ -19,10 +26,37 @@ cdef double least_noise(const Run* run, idx best, double origin) noexcept nogil:
     )
 
 
-cdef inline double most_noise(const Run* run) noexcept nogil:
-    if run.noisy == NOISY:
+cdef const double* curve_as_modelled(Run* run, idx row) except NULL nogil:
+    """Return a residual, less its phase if that is dropped: an arbitrary phase is no noise."""
+    cdef const Loss* loss = &run.evidence.loss
+    if not run.state.phaseless:
+        return cell(run.evidence, RESIDUALS, row)
+    cdef double* curve = take_raw(run.scratch, loss.channels)
+    copy(curve, cell(run.evidence, RESIDUALS, row), loss.channels)
+    drop_phase(loss, NULL, loss.points, curve)
+    return curve
+
+
+cdef double scatter_of_repeat(Run* run) except -1 nogil:
+    """Return the noise that the latest repeat shows; infinite if there is none."""
+    cdef const Evidence* e = run.evidence
+    cdef idx mark = run.scratch.used
+    if not has_a_repeat(e):
         return INFINITY
-    return run.settings.lucky_repeat * scatter_of_repeat(run.evidence)
+    cdef double scatter = scatter_between(
+        curve_as_modelled(run, e.count.repeat), curve_as_modelled(run, e.count.repeated),
+        e.loss.channels,
+    )
+    release(run.scratch, mark)
+    return scatter
+
+
+cdef bint is_repeat_pending(const Run* run) noexcept nogil:
+    cdef idx i
+    for i in range(run.state.requests):
+        if run.requests[i].told == run.state.repeat_sought:
+            return True
+    return False
 
 
 cdef bint awaits_a_repeat(const Run* run) noexcept nogil:
@@ -30,16 +64,11 @@ cdef bint awaits_a_repeat(const Run* run) noexcept nogil:
 
     Where there can be no repeat, as on a lattice or in earlier data, a full set of designs will do.
     """
-    cdef const State* state = run.state
-    cdef idx i
-    if run.noisy == NOISY or most_noise(run) < INFINITY:
+    if has_a_repeat(run.evidence):
         return False
-    for i in range(state.requests):
-        if run.requests[i].told == state.repeat_sought:
-            return True
-    if run.known.usable.count < judged_for_noise(run):
+    if is_repeat_pending(run) or run.known.usable.count < judged_for_noise(run):
         return True
-    return state.incumbent.active and state.repeat_sought == 0
+    return run.state.incumbent.active and run.state.repeat_sought == 0
 
 
 cdef bint repeat_design(Run* run, idx best, double* v) except -1 nogil:
@@ -50,7 +79,7 @@ cdef bint repeat_design(Run* run, idx best, double* v) except -1 nogil:
     cdef double x[MOST_PARAMETERS]
     cdef double move = 1e-3 * REPEAT
     cdef idx j
-    if run.noisy == NOISY or run.state.repeat_sought or most_noise(run) < INFINITY:
+    if run.state.repeat_sought or has_a_repeat(run.evidence):
         return False
     run.state.repeat_sought = run.evidence.count.told
     while move < REPEAT:
@@ -77,15 +106,15 @@ cdef double noise_near(Run* run, idx best, double origin, bint* certain) except 
     cdef const Settings* s = run.settings
     cdef const Evidence* e = run.evidence
     cdef const Descent* descent = &run.state.incumbent
-    if run.noisy == EXACT:
+    if not heeds_noise(run):
         return 0
-    cdef double level = 0, least = least_noise(run, best, origin), limit = most_noise(run)
-    if limit < least:
+    cdef double level = 0, least = least_noise(run, best, origin), shown = scatter_of_repeat(run)
+    cdef double limit = s.lucky_repeat * shown
+    if limit < least and run.noisy != NOISY:
         certain[0] = False
         return 0
     cdef idx i, width = min(e.loss.channels, s.most_channels), mark = run.scratch.used
     cdef double* deviation = take_raw(run.scratch, width)
-    cdef double* curve
     cdef bint stalled = descent.active and (descent.failures > 1 or descent.converged)
     cdef Neighbours near
     cdef Sample sample
@@ -95,19 +124,49 @@ cdef double noise_near(Run* run, idx best, double origin, bint* certain) except 
         min(e.observations[best].binding, e.loss.channels - width), width,
     )
     for i in range(near.count if run.state.phaseless else 0):
-        curve = take_raw(run.scratch, e.loss.channels)
-        copy(curve, cell(e, RESIDUALS, near.rows[i]), e.loss.channels)
-        drop_phase(&e.loss, NULL, e.loss.points, curve)
-        sample.R[i] = curve + sample.first
-    certain[0] |= run.noisy == NOISY
+        sample.R[i] = curve_as_modelled(run, near.rows[i]) + sample.first
+    certain[0] |= run.noisy == NOISY or least < shown < INFINITY
     if measure_noise(&sample, run.scratch, least, certain, stalled, deviation):
         level = sqrt(dot(deviation, deviation, width) / width)
+    if max(WHITE_ENOUGH * level, least) < shown < INFINITY:
+        # Noise that moves many points together is as one draw, so a repeat may show little of it.
+        scatter_about_plane(&sample, run.scratch, deviation, take_raw(run.scratch, width))
+        level = max(shown, sqrt(dot(deviation, deviation, width) / width))
     release(run.scratch, mark)
-    return min(level, limit)
+    return min(level, max(limit, least))
+
+
+cdef bint can_test_for_noise(const Run* run) noexcept nogil:
+    """It takes a real parameter, and a repeat that is still to come."""
+    cdef const double* spacing = run.evidence.cube.spacing
+    if run.noisy == EXACT or has_a_repeat(run.evidence) or spacing[least_of(spacing, run.d)]:
+        return False
+    return run.state.repeat_sought == 0 or is_repeat_pending(run)
+
+
+cdef double jump_near(Run* run, idx best) except -1 nogil:
+    """Return the noise that would explain a jump between close designs, or 0 if there is none.
+
+    It is the one early sign of noise that is smooth along the grid, and is too weak to bear on the
+    answer: it only calls for the repeat.
+    """
+    cdef const Evidence* e = run.evidence
+    cdef idx mark = run.scratch.used
+    cdef Neighbours near
+    best_and_nearest(&near, run, best, judged_for_noise(run))
+    cdef double jump = unexplained_jump(e, near)
+    release(run.scratch, mark)
+    if jump > least_noise(run, best, run.state.origin):
+        return jump if jump > DECISIVE * misfit_beside_noise(run, best) else 0
+    return 0
 
 
 cdef int seek_noise(Run* run, idx best) except -1 nogil:
-    run.state.noise = noise_near(run, best, run.state.origin, &run.state.noise_certain)
+    cdef State* state = run.state
+    state.noise = noise_near(run, best, state.origin, &state.noise_certain)
+    # The probes lie equally far apart, and an arbitrary phase jumps by nature.
+    if not (state.noise or state.incumbent.probe or state.phaseless) and can_test_for_noise(run):
+        state.noise = jump_near(run, best)
 
 
 cdef double noise_at_answer(Run* run, idx best) except -1 nogil:
@@ -124,8 +183,35 @@ cdef inline bint is_time_to_seek_noise(const Run* run) noexcept nogil:
     return run.state.noise > 0 or run.noisy == NOISY
 
 
+cdef inline bint is_filling_a_plate(const Run* run) noexcept nogil:
+    """Return whether the batch is too large to be a descent's steps."""
+    return run.known.pending.count >= judged_for_noise(run)
+
+
+cdef inline bint is_worth_a_repeat(const Run* run) noexcept nogil:
+    """A plate shows no jumps, and can spare one run where the next plate cannot wait."""
+    if run.state.noise:
+        return True
+    return is_filling_a_plate(run) and run.noisy != EXACT
+
+
+cdef double misfit_beside_noise(Run* run, idx row) except? -1 nogil:
+    """Return a curve's misfit, such that noise alone would give about its own deviation.
+
+    Under limits few points count, and the worst of them is about three deviations out.
+    """
+    if run.evidence.loss.matches:
+        return merit_of(run, SQUARES, row)
+    return merit_of(run, MINIMAX, row) / 3
+
+
+cdef inline bint is_clear_of_noise(Run* run, idx best) except -1 nogil:
+    """A misfit that noise could explain can be bettered in no basin, and guides no descent."""
+    return misfit_beside_noise(run, best) > run.settings.far_above_noise * run.state.noise
+
+
 cdef bint needs_scattered_designs(Run* run, idx best) except -1 nogil:
-    """A regression on close, noisy designs has poor slopes, and far from a match it would crawl."""
+    """A model of close, noisy designs has poor slopes, and far from a match it would crawl."""
     if run.known.usable.count + run.known.pending.count >= 2 * run.d + 2:
         return False
-    return merit_of(run, SQUARES, best) > run.settings.far_above_noise * run.state.noise
+    return is_clear_of_noise(run, best)

@@ -71,18 +71,37 @@ cdef bint continue_incumbent(Run* run, double* v) except -1 nogil:
     return False
 
 
+cdef inline bint is_lost_in_noise(const Run* run) noexcept nogil:
+    """The incumbent's model passes through noisy curves, so its steps fail once they are short."""
+    return run.state.incumbent.failures > 1 or incumbent_has_stalled(run)
+
+
+cdef void end_restart_in_noise(Run* run) noexcept nogil:
+    """A restart ends at that point too, or at minimax: its worst point is then mostly luck."""
+    cdef Descent* restart = &run.state.restart
+    cdef bint at_minimax = restart.stage == MINIMAX and run.evidence.loss.matches
+    if restart.active and restart.centre >= 0 and at_minimax and restart.steps == 0:
+        enter_stage(restart, SQUARES)
+    elif restart.active and restart.centre >= 0 and (at_minimax or restart.failures > 2):
+        mark_explored(run.state, restart.centre)
+        restart.active = False
+
+
 cdef int step_under_noise(Run* run, idx best, double* v) except -1 nogil:
-    """Under noise no descent converges, so restarts give way to an occasional global step."""
-    if repeat_design(run, best, v):
-        return PROPOSED
+    """Descend and restart as ever while the misfit is clear of the noise, and else regress."""
     if needs_scattered_designs(run, best):
         if not redraw(run, best, run.d, v):
             return NOTHING
         make_request(run, &run.state.incumbent, OTHER, v)
         return PROPOSED
-    if run.state.steps % run.settings.noisy_global_every:
+    if is_filling_a_plate(run) or not is_clear_of_noise(run, best):
         return REGRESS
-    return step_globally(run, &run.state.incumbent, v)
+    if not is_lost_in_noise(run) and continue_incumbent(run, v):
+        return PROPOSED
+    if run.state.steps % run.settings.regress_every == 0:
+        return REGRESS
+    end_restart_in_noise(run)
+    return PROPOSED if step_in_another_basin(run, best, v) else REGRESS
 
 
 cdef int choose_step(Run* run, double* v) except -1 nogil:
@@ -118,7 +137,9 @@ cdef int choose_step(Run* run, double* v) except -1 nogil:
     if is_time_to_seek_noise(run):
         state.noise_sought = descent.steps
         seek_noise(run, best)
-    if state.noise:
+    if is_worth_a_repeat(run) and repeat_design(run, best, v):
+        return PROPOSED
+    if state.noise and heeds_noise(run):
         return step_under_noise(run, best, v)
     return continue_incumbent(run, v) or step_in_another_basin(run, best, v)
 

@@ -66,7 +66,7 @@ cdef struct Settings:
     double negligible_noise, rounding, lucky_repeat
     idx most_channels
     double far_above_noise
-    idx noisy_global_every
+    idx regress_every
 
 
 cdef int read_settings(Settings* out, bytes packed) except -1:

@@ -14,6 +14,7 @@ cdef enum:  # what the search is told of noise
     DECIDE = -1
     EXACT = 0
     NOISY = 1
+    UNHEEDED = 2  # It takes the curves as exact, but asks for the repeat that DECIDE would.
 
 cdef enum:
     MOST_EXPLORED = 64  # Older basins are forgotten, so that a step's cost does not grow.

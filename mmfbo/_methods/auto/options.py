@@ -19,7 +19,7 @@ class Auto:
     ----------
     noisy : bool, optional
         Whether evaluating a design twice would give different curves. By default the method
-        decides from the curves.
+        decides from the curves, and may be fooled by a lucky one in its first few evaluations.
     """
 
     name: ClassVar[str] = "auto"

@@ -191,14 +191,33 @@ class Settings:
     rounding: float = 1e-9  # of the curves. At an exact match, rounding looks like white noise.
     lucky_repeat: float = 30.0  # Two runs of one design seldom differ so much less than is usual.
     most_channels: int = 4096  # It is judged on one stretch this long, about the worst point.
-    far_above_noise: float = 2.0  # While the misfit is so many times it, designs are scattered.
-    noisy_global_every: int = 5  # steps, in place of restarts
+    far_above_noise: float = 1.5  # While the misfit is so many times it, descents go on,
+    regress_every: int = 5  # and the regression has only every so many steps.
 
     # The rest are read in Python. The regression under noise:
-    noisy_kappa: float = 0.2  # A little exploration spreads the designs, which a regression needs.
-    indistinct: float = 3.0  # Scores within so many deviations of the best may be better by luck.
-    most_indistinct: int = 96  # The latest of them enter the model, whose fit is cubic.
-    ring: int = 4  # times d + 1 poorer designs about those, which give the regression its slopes
+    alike: float = 12.0  # Its curves lie within so many times the spread of those nearest the best.
+    fewest_regressed: int = 5  # times d + 1 designs, which give it slopes and some curvature
+    most_regressed: int = 320  # Its fit is cubic in them.
+    regression_radii: tuple[float, ...] = (0.3, 0.1, 0.03)  # of its designs' extent, in turn
+    indistinct: float = 6.0  # Scores within so many deviations of the best may be better by luck.
+    as_good: float = 0.5  # A curve within this share of the doubt of the optimum's is no worse.
+
+    # The designs that feed it
+    optimum_every: int = 4  # So often the optimum is run, since only a run can be the answer.
+    spread_in_noise: float = 5.0  # The others change the curve by up to so many deviations,
+    spread_of_length: float = 0.3  # within this share of the kernel's length scales
+    widest_spread: float = 0.4  # and this distance.
+    spread_pool: int = 64  # Of so many, the one is taken that says most
+    of_interest: float = 0.3  # about this inner share of their region.
+
+    # Bounds on the true score, in standard deviations. A goal is tested after every run, and the
+    # few modes move all points together, so those get more than a single test would need.
+    sure_of_modes: float = 3.0
+    sure_of_rest: float = 2.0
+    least_freedom: int = 4  # With fewer degrees of freedom, the model's doubt is itself unknown.
+
+    # The model of all the runs
+    entry_kappa: float = 0.2  # A little exploration makes the first run on a slice more telling.
     distinct: float = 1e-3  # Without noise, designs within this share of their extent count once.
 
     # Lattices
