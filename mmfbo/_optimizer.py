@@ -54,7 +54,7 @@ class Optimizer:
         The error that counts as 1 at each point of a plain target. Infinity ignores a point. In a
         fit it is each point's standard deviation, and a masked point of the target is ignored too.
     loss : {"max", "squares", "soft_l1"}, optional
-        How the errors ``r = (y - target) / tolerance`` make g. The default is the largest ``r**2``.
+        How the errors ``r = (y - target) / tolerance`` give g. The default is the largest ``r**2``.
         The others *fit* measured data, and take no limits and no `weights`. Under ``"squares"`` g
         is the mean of ``r**2``, and under ``"soft_l1"``, which withstands outliers, the mean of
         ``2 * (sqrt(1 + r**2) - 1)``. With no `tolerance`, ``"soft_l1"`` estimates the standard

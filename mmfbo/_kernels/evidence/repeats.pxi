@@ -32,8 +32,9 @@ cdef bint has_a_repeat(const Evidence* e) noexcept nogil:
 cdef double scatter_between(const double* one, const double* two, idx T) noexcept nogil:
     """Return the root-mean-square noise that two curves of one design show."""
     cdef idx t, differing = 0
+    cdef double least = 1e-6 * longest_side(one, two, T)
     for t in range(T):
-        differing += one[t] != two[t]
+        differing += fabs(one[t] - two[t]) > least
     # A gap on a run's own grid can move an excursion to the next point, and that is no noise.
     return sqrt(squared_gap(one, two, T) / (2 * T)) if differing > 2 or 2 * differing > T else 0
 

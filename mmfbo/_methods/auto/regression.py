@@ -39,7 +39,9 @@ class Regression:
         """Return the (C,) scores that it expects. Its doubt counts against a design."""
         model, places = self.smoothing.model, V @ self.smoothing.metric
         if self.loss.is_fit:
-            return self.loss.combined(self.loss.deviations(model.curves_at(places)[0]))
+            mean, deviation = model.curves_at(places)
+            doubt = np.square(deviation).reshape(len(V), -1, self.loss.points).sum(axis=1)
+            return self.loss.combined(np.sqrt(np.square(self.loss.deviations(mean)) + doubt))
         return np.sqrt(model.acquisition(places, 0.0)) + self.origin
 
     def choice(self, allowed: Mask) -> int:
@@ -48,10 +50,19 @@ class Regression:
         It only settles what luck could explain. Where the noise is tiny beside the curves, its own
         error is the larger, and the scores that were seen are the better guide.
         """
-        seen = self.evidence.score
-        luck = self.settings.indistinct * self.noise
-        scores = np.where((allowed & (seen <= seen[self.best] + luck))[self.chosen], self._own, inf)
+        scores = np.where(self._contenders(allowed), self._own, inf)
         return int(self.chosen[scores.argmin()]) if scores.min() < inf else self.best
+
+    def answer(self, allowed: Mask) -> int:
+        """Return its choice, or the last run if that is as good: a run ends on its optimum."""
+        last = len(allowed) - 1
+        if self.chosen[-1] == last and self._contenders(allowed)[-1]:
+            return last if self.is_as_good_as_the_optimum(self.U[-1]) else self.choice(allowed)
+        return self.choice(allowed)
+
+    def _contenders(self, allowed: Mask) -> Mask:
+        seen, luck = self.evidence.score, self.settings.indistinct * self.noise
+        return (allowed & (seen <= seen[self.best] + luck))[self.chosen]
 
     @cached_property
     def _own(self) -> Array:
@@ -78,7 +89,9 @@ class Regression:
         """Return whether the two curves differ by much less than the doubt about either."""
         mean, variance = self.smoothing.scores_at(np.array([u, self.optimum]))
         apart = float(np.square(mean[0] - mean[1]).sum())
-        return apart <= self.settings.as_good**2 * float(variance[1].sum())
+        # Far from its designs the mean says nothing, and may well look like the optimum's.
+        own, theirs = variance.sum(axis=1)
+        return bool(apart + max(own - theirs, 0.0) <= self.settings.as_good**2 * theirs)
 
 
 def _neighbourhood(evidence: Evidence, best: int, settings: Settings) -> Indices:

@@ -80,9 +80,7 @@ class AutoSearch:
             best = evidence.incumbent(allowed)
             return Answer(best, evidence.g_of(best), noisy=False)
         # Until a repeat proves the noise, the curves may only be rough, and the best one stands.
-        row = regression.best if unproven else regression.choice(allowed)
-        if not unproven and allowed[-1] and regression.is_as_good_as_the_optimum(evidence.U[-1]):
-            row = len(allowed) - 1  # so that a run which ends on its optimum answers with it
+        row = regression.best if unproven else regression.answer(allowed)
         u, (low, high) = evidence.U[row], score_interval(regression, row)
         if unproven and self.noisy:
             low, high = -np.inf, np.inf  # The user vouches for noise whose size is not yet known.
