@@ -17,6 +17,10 @@ def needs_python(campaign: Campaign) -> str | None:
     space, options = campaign.space, campaign.options
     if not isinstance(options, Auto):
         return f"method={options.name!r}"
+    if campaign.target.cost is not None:
+        return "a cost"
+    if campaign.target.has_phase:
+        return "transform='phase' or 'degrees'"
     if options.noisy:
         return "noisy=True"
     if space.discrete:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ def minimize(
     grid: Any = None,
     tolerance: Any = None,
     loss: str = "max",
+    cost: str | Callable[[Array], float] | None = None,
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -47,7 +49,8 @@ def minimize(
 
     It raises the curve's worst margin. For a plain target, that minimises
     ``g(x) = max(((simulate(x) - target) / tolerance)**2)`` over the grid. With `loss` it fits
-    measured data by least squares instead.
+    measured data by least squares instead, and with `cost` it finds the cheapest design that meets
+    every limit.
 
     Parameters
     ----------
@@ -60,21 +63,24 @@ def minimize(
         them.
     target : array_like, shape (T,), or float, or Limit, or list of Limit, or dict
         The curve to match, or the limits to keep. A number or a limit needs `grid`. A dict by name
-        gives either for each of several curves.
+        gives either for each of several curves. There a number or a limit that has no grid is for a
+        *measure*, which `simulate` returns as one number, or as None or NaN if it failed.
     budget : int
         The most evaluations in all: starting designs, failures and those in `checkpoint` count,
         unless they have been withdrawn.
-    grid, tolerance, loss, transform, x0, weights, constraints, n_init, method, rng : optional
+    grid, tolerance, loss, cost, transform, x0, weights, constraints, n_init, method, rng
         As for `Optimizer`.
     goal : float, optional
         Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
         curves are noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
         fit, it means that the errors are so on average.
+        With a `cost`, it is the cost to reach, by a design that meets every limit.
     patience : int, optional
         Stop after this many evaluations without a gain that matters: 1% of the worst error or of
         the margin, more than noise gives by luck, and not negligible on the problem's scale.
         Starting designs and failures do not count. ``3 * (d + 1)`` suits most problems. In a
-        fit, a gain matters if a move of a tenth of a standard error would make it.
+        fit, a gain matters if a move of a tenth of a standard error would make it. With a
+        `cost`, once a design is met, a gain matters if it is 0.1% of the cost.
     callback : callable, optional
         Gets the `Result` so far after each evaluation. It may raise StopIteration to end the run.
     catch : exception class or tuple of them, optional
@@ -117,13 +123,14 @@ def minimize(
     budget = whole_number(budget, "budget")
     if patience is not None:
         patience = whole_number(patience, "patience")
-    goal = check_goal(goal)
+    goal = check_goal(goal, is_a_cost=cost is not None)
     optimizer = Optimizer(
         bounds,
         target,
         grid=grid,
         tolerance=tolerance,
         loss=loss,
+        cost=cost,
         transform=transform,
         x0=Resuming(x0, checkpoint),
         weights=weights,
@@ -147,12 +154,14 @@ def minimize(
     return loop.result
 
 
-def check_goal(goal: Any) -> float | None:
-    """Return the g at which a run stops, or None."""
+def check_goal(goal: Any, *, is_a_cost: bool = False) -> float | None:
+    """Return the g or the cost at which a run stops, or None."""
     if goal is None:
         return None
     if isinstance(goal, bool) or not isinstance(goal, numbers.Real):
         raise TypeError(f"goal must be a number, not {goal!r}")
-    if not float(goal) >= 0:
+    if is_a_cost and math.isnan(goal):
+        raise ValueError("goal must be a cost to reach, not NaN")
+    if not (is_a_cost or float(goal) >= 0):
         raise ValueError(f"goal must be at least 0, since g is a square, not {goal}")
     return float(goal)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -46,7 +46,8 @@ class Optimizer:
         fixed.
     target : array_like, shape (T,), or float, or Limit, or list of Limit, or dict
         The curve to match, which may be complex, or the limits to keep. A number or a limit needs
-        `grid`. A dict by name gives either for each of several curves.
+        `grid`. A dict by name gives either for each of several curves. There a number or a limit
+        that has no grid is for a *measure*: one number, such as a phase margin.
     grid : array_like, shape (T,), or dict, optional
         The points of the curve, ascending or descending. By default they are evenly spaced.
         In a fit they may repeat, as replicates do, and be in any order.
@@ -59,9 +60,15 @@ class Optimizer:
         is the mean of ``r**2``, and under ``"soft_l1"``, which withstands outliers, the mean of
         ``2 * (sqrt(1 + r**2) - 1)``. With no `tolerance`, ``"soft_l1"`` estimates the standard
         deviation from the misfit, and g is the square of a robust mean error in the curve's units.
-    transform : {"abs", "power", "db"} or dict, optional
+    cost : str or callable, optional
+        What to make least, among the designs that meet every limit: the name of a measure, which
+        need not be in the target, or a cheap function of the design. A minus before a name, as in
+        ``"-gain"``, maximises it. While no design is met, the answer is the one of best margin.
+    transform : {"abs", "power", "db", "phase", "degrees"} or dict, optional
         Judge the curve y, which may then be complex, by ``|y|``, ``|y|**2`` or ``20 log10 |y|``.
-        The target and the limits are in those units.
+        The target and the limits are in those units. The last two judge its phase, in radians or
+        degrees; a real y is then a phase, which may be wrapped. A target is matched modulo a turn,
+        and limits apply to the phase unwrapped along the grid.
     x0 : array_like, shape (d,) or (k, d), or dict by name, optional
         First guesses, within the bounds and constraints. They are asked for first, unless they
         have been evaluated, and the search starts from them.
@@ -100,6 +107,7 @@ class Optimizer:
         grid: Any = None,
         tolerance: Any = None,
         loss: str = "max",
+        cost: str | Callable[[Array], float] | None = None,
         transform: Any = None,
         x0: Any = None,
         weights: Any = "trapezoid",
@@ -112,7 +120,7 @@ class Optimizer:
         from mmfbo._methods import resolve
 
         space = Space(bounds, constraints)
-        curves = Target(target, grid, tolerance, weights, transform, loss)
+        curves = Target(target, grid, tolerance, weights, transform, loss, cost)
         x0, earlier = x0 if isinstance(x0, Resuming) else (x0, checkpoint)
         guesses = space.check_guesses(x0, lambda x: _has_run(earlier, space, x))
         options = resolve(method)
@@ -187,7 +195,8 @@ class Optimizer:
             the answer. A rounded copy of a pending design is recognised.
         y : array_like, shape (T,) or (k, T), or (t, y), or dict by curve name, or None
             Its curve: on the grid, or as a pair on a grid of the run's own. None, all NaN or an
-            infinity marks a failure. Some NaN are gaps.
+            infinity marks a failure. Some NaN are gaps. A measure is a number, or None or NaN if it
+            failed.
         note : str or sequence of str, optional
             Text to keep with the evaluation, such as the simulator's error output.
         """
@@ -289,7 +298,13 @@ class Optimizer:
             save(path, campaign)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], *, constraints: Any = ()) -> Optimizer:
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        constraints: Any = (),
+        cost: Callable[[Array], float] | None = None,
+    ) -> Optimizer:
         """Return the optimiser in a file, as a copy that does not write to it.
 
         Parameters
@@ -298,13 +313,15 @@ class Optimizer:
             A file written by `save` or through ``checkpoint=``.
         constraints : NonlinearConstraint or list, optional
             The run's constraints, if any are nonlinear: a file holds no code.
+        cost : callable, optional
+            The run's cost, if that is a function.
 
         Returns
         -------
         Optimizer
             It proposes the designs that the saved one would have, bit for bit.
         """
-        return _loaded(cls, path, constraints, only_to_look=False)
+        return _loaded(cls, path, constraints, cost, only_to_look=False)
 
 
 def _has_run(path: Any, space: Space, x: Array) -> bool:
@@ -314,15 +331,17 @@ def _has_run(path: Any, space: Space, x: Array) -> bool:
 
 
 def view_of(path: str | os.PathLike[str]) -> Optimizer:
-    """Return the optimiser in a file without its nonlinear constraints, to look at and not ask."""
-    return _loaded(Optimizer, path, (), only_to_look=True)
+    """Return the optimiser in a file without the functions that it had, to look at and not ask."""
+    return _loaded(Optimizer, path, (), None, only_to_look=True)
 
 
-def _loaded(cls: type[Optimizer], path: Any, constraints: Any, *, only_to_look: bool) -> Optimizer:
+def _loaded(
+    cls: type[Optimizer], path: Any, constraints: Any, cost: Any, *, only_to_look: bool
+) -> Optimizer:
     from mmfbo._campaign.checkpoint import load
 
     optimizer = cls.__new__(cls)
-    optimizer._begin(load(path, constraints, only_to_look=only_to_look))
+    optimizer._begin(load(path, constraints, cost, only_to_look=only_to_look))
     return optimizer
 
 

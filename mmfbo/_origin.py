@@ -40,7 +40,7 @@ class Origin:
     def stored(self) -> dict[str, Any]:
         """Return the entries of a pickle: the problem as stated, and no object of inner layers."""
         entries: dict[str, Any] = {
-            "_target_stated": self.target.statement(),
+            "_target_stated": self.target.statement(with_code=False),
             "_binding": self.binding and tuple(self.binding),
             "_checkpoint": self.checkpoint,
         }

@@ -25,6 +25,10 @@ from mmfbo._status import Status, released_status
 _LARGEST_COPY = 64 * 2**20
 # The default of a field that is then worked out from the others.
 _DERIVED: Any = None
+_NOISY_COST = (
+    "the runs are noisy, which the search for the least cost does not allow for, so a cheaper "
+    "design may meet the limits"
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,7 +48,8 @@ class Result:
     Attributes
     ----------
     x : ndarray, shape (d,)
-        The best design evaluated that is within the bounds and constraints.
+        The best design evaluated that is within the bounds and constraints. With a `cost` it is
+        the cheapest that meets every limit, if any does.
     fun : float
         Its observed g.
     estimate : float
@@ -94,6 +99,10 @@ class Result:
         The evaluations taken back; they spend no budget.
     for_explain : ndarray of bool, shape (nfev,)
         Those that `explain` made; they spend no budget.
+    cost : float
+        The answer's cost, which is negated for a measure that is maximised. NaN with no `cost`.
+    costs : ndarray, shape (nfev,)
+        Every evaluation's cost, met or not; NaN where `g` is, or where the cost failed.
     """
 
     x: Array
@@ -121,6 +130,8 @@ class Result:
     suspect: Mask = _DERIVED
     withdrawn: Mask = _DERIVED
     for_explain: Mask = _DERIVED
+    cost: float = math.nan
+    costs: Array = _DERIVED
     _origin: Origin | None = None
 
     def __post_init__(self) -> None:
@@ -140,6 +151,8 @@ class Result:
         # Those of another length are left over from before `dataclasses.replace` cut `g` short.
         if self.margins is None or len(self.margins) != count:
             fill(self, "margins", 1 - np.sqrt(self.g))
+        if self.costs is None or len(self.costs) != count:
+            fill(self, "costs", np.full(count, np.nan))
         for name in ("suspect", "withdrawn", "for_explain"):
             if (mask := getattr(self, name)) is None or len(mask) != count:
                 fill(self, name, np.zeros(count, dtype=bool))
@@ -160,8 +173,8 @@ class Result:
         """named tuple or None: the point that decides the margin.
 
         It has the name of its ``curve``, the nearest grid point's ``index``, its place ``at`` on
-        the grid, the ``side`` ("upper", "lower" or "target"), that ``bound`` and the curve's
-        ``value`` there, and the ``limit``, which is None for a plain target.
+        the grid (NaN for a measure), the ``side`` ("upper", "lower" or "target"), that ``bound``
+        and the curve's ``value`` there, and the ``limit``, which is None for a plain target.
         """
         return origin_of(self).binding
 
@@ -235,9 +248,11 @@ class Result:
         ]
         if not math.isnan(self.fun):
             lines.append(("fun", f"{self.fun:.6g}"))
+            if has_cost := origin_of(self).target.cost is not None:
+                lines.append(("cost", f"{self.cost:.6g}"))
             if estimate := estimate_in_words(self):
                 lines.append(("estimate", estimate))
-            if any(self.limits.values()):
+            if has_cost or any(self.limits.values()):
                 verdict = f"the specification is {verdict_in_words(self)}"
                 lines.append(("margin", f"{self.margin:+.4g} tolerances; {verdict}"))
             lines.append(("worst", in_words(self.binding, named=len(self.segments) > 1)))
@@ -309,6 +324,9 @@ def summarize(
     margin = 1 - float(scores[answer.row]) if answer else math.nan
     told = _copy(history.curve(answer.row)) if answer else None
     gap = history.blamed_gap(answer.row) if answer else None
+    costs = history.costs()
+    if target.cost is not None and answer is not None and answer.noisy:
+        message += f"; {_NOISY_COST}"
     return Result(
         x=history.X[answer.row].copy() if answer else np.full(space.size, np.nan),
         fun=float(g[answer.row]) if answer else math.nan,
@@ -337,6 +355,8 @@ def summarize(
         suspect=_mask(history.suspect, len(g)),
         withdrawn=withdrawn,
         for_explain=for_explain,
+        cost=float(costs[answer.row]) if answer else math.nan,
+        costs=costs,
         _origin=Origin(target, space, campaign.path, told, gap),
     )
 

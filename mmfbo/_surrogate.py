@@ -95,7 +95,7 @@ class Surrogate:
         self._space, self._target = history.space, history.target
         self._model = search.model(evidence)
         # Rows of the history never change once told, so this view is as good as a copy.
-        self._told, self._rows = history.Y, history.rows.copy()
+        self._told, self._rows = history.target.with_phases(history.Y), history.rows.copy()
         if np.iscomplexobj(self._told) and not (
             self._told.imag.any() or self._target.values.imag.any()
         ):
@@ -127,6 +127,8 @@ class Surrogate:
 
     def predict(self, X: Any) -> tuple[Response, Array]:
         """Return the posterior of the curve as the simulator gives it, before any transform.
+
+        Of a curve that is judged by its phase, it is that phase, unwrapped.
 
         Parameters
         ----------
@@ -301,7 +303,10 @@ class Surrogate:
         return kernel.evaluate, ((1, space.size), (space.size,))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_single"}
+        state = {name: value for name, value in vars(self).items() if name != "_single"}
+        if self._target.cost is not None:
+            state["_target"] = Target(**self._target.statement(with_code=False))
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign import designs as _designs
+from mmfbo._campaign.cheapest import as_observed, cheapest
 from mmfbo._campaign.history import UNASKED, History
 from mmfbo._campaign.holding import Holding, key_of
 from mmfbo._campaign.matching import RECENT, match, notice_settings
@@ -125,6 +126,8 @@ class Campaign:
                 "the run has nonlinear constraints, and a file holds no code; to go on with it, "
                 "pass them again as constraints="
             )
+        if self.target.cost is not None:
+            self.target.cost.require_code()
         designs: list[Array] = []
         holding = self._hold(part)
         while len(designs) < count:
@@ -277,21 +280,30 @@ class Campaign:
         """Return the method's choice, or the best `observed` curve, as a row of all evaluations."""
         if not allowed.any():
             return None
+        if self.target.cost and (met := cheapest(self.history, self.search, g, observed=observed)):
+            return met
         rows = self.history.rows
         if observed or len(rows) == 1:
             row = int(rows[allowed][self.history.signed_scores()[0][rows[allowed]].argmin()])
-            noisy = self.search.has_found_noise
-            return Answer(row, float(g[row]), noisy, (0.0, math.inf) if noisy else None)
+            return as_observed(self.search, g, row)
         answer = self.search.answer(self.history.evidence(), allowed)
         return answer._replace(row=int(rows[answer.row]), estimate=float(answer.estimate))
 
     def meets(self, goal: float | None) -> bool:
-        """Return whether there is a goal, and the answer is whole and has g <= goal."""
+        """Return whether there is a goal, and the answer is whole and has g <= goal.
+
+        Under a cost, it must meet every limit at a cost <= goal.
+        """
         if goal is None:
             return False
         g, allowed = self.history.scores()
         answer = self.answer(g, allowed)
-        return answer is not None and self.reaches(answer, float(g[answer.row]), goal)
+        if answer is None:
+            return False
+        if self.target.cost is None:
+            return self.reaches(answer, float(g[answer.row]), goal)
+        is_cheap = bool(self.history.costs()[answer.row] <= goal)
+        return is_cheap and self.reaches(answer, float(g[answer.row]), 1.0)
 
     def reaches(self, answer: Answer, observed: float, goal: float) -> bool:
         """Return whether an answer is whole, and beyond doubt has g <= goal."""

@@ -52,7 +52,9 @@ class Checkpoint:
         """Give the file the campaign's problem, and return what that does to its runs."""
         campaign, stored = self._campaign, store.get_json("problem")
         layout = Layout(store, stored, state["evaluations"], campaign)
-        statement.require_functions(store, stored, campaign.space.nonlinear_count)
+        statement.require_functions(
+            store, stored, campaign.space.nonlinear_count, campaign.target.cost
+        )
         if layout.changes:
             layout.rewrite()
             for key in ("pending", "declined"):
@@ -136,10 +138,11 @@ def has_run(path: Any, space: Space, x: Array) -> bool:
     return any(np.allclose(design[theirs], x[ours], rtol=1e-9, atol=0) for design in X)
 
 
-def load(path: Any, constraints: Any, *, only_to_look: bool = False) -> Campaign:
+def load(path: Any, constraints: Any, cost: Any = None, *, only_to_look: bool = False) -> Campaign:
     """Return the campaign in a file. Linear `constraints`, if any, replace those stored.
 
-    With `only_to_look` the nonlinear ones may be missing. The campaign then cannot be asked.
+    With `only_to_look` the nonlinear ones and a function `cost` may be missing. The campaign then
+    cannot be asked.
     """
     linear, nonlinear = split(constraints)
     with _store.transaction(_store.absolute(path), write=False) as store:
@@ -148,13 +151,19 @@ def load(path: Any, constraints: Any, *, only_to_look: bool = False) -> Campaign
         store.verify()
         problem, state = store.get_json("problem"), store.get_json("state")
         if not only_to_look:
-            statement.require_functions(store, problem, len(nonlinear))
+            statement.require_functions(store, problem, len(nonlinear), cost)
+        if cost is not None and not (callable(cost) and statement.has_cost_function(problem)):
+            raise ValueError(
+                f"cost is only for giving back a function, and {store.path} "
+                + ("needs one" if statement.has_cost_function(problem) else "had none")
+                + "; to change the cost, state the problem anew with checkpoint="
+            )
         bounds = statement.read_bounds(problem)
         linear = linear or from_rows(store.get_array("linear").reshape(-1, len(bounds) + 2))
         lost = max(0, problem["nonlinear_constraints"] - len(nonlinear))
         campaign = Campaign(
             Space(bounds, linear + nonlinear, lost),
-            statement.read_target(store, problem, state.get("without_grid", [])),
+            statement.read_target(store, problem, state.get("without_grid", []), cost),
             problem["n_init"],
             restore(problem["method"], problem["options"]),
             np.random.Generator(np.random.PCG64(0)),
@@ -162,6 +171,7 @@ def load(path: Any, constraints: Any, *, only_to_look: bool = False) -> Campaign
         )
         if lost:
             campaign.history.barred = frozenset(state.get("infeasible", ()))
+        campaign.history.recorded = tuple(np.array(state.get("costs", ()), float).tolist())
         _adopt(store, state, campaign, statement.digest(campaign))
     return campaign
 
@@ -204,6 +214,8 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
         "search_version": campaign.search.version,
         "searched": campaign.searched,
     }
+    if campaign.target.cost is not None and campaign.target.cost.function is not None:
+        state["costs"] = [None if np.isnan(cost) else cost for cost in history.costs().tolist()]
     store.put("state", state)
 
 

@@ -68,6 +68,9 @@ class Filling:
             distance = ((complete - u) ** 2).sum(axis=1)
             nearest, residual = distance.argsort(kind="stable")[:count], residual_of(row)
             filled, bounds = gaps.fill(residual, R[donors[nearest]], loss)
+            if len(failed := np.intersect1d(np.flatnonzero(np.isnan(residual)), loss.measured)):
+                steps = complete[nearest] - u
+                gaps.fill_measures(filled, bounds, failed, steps, R[donors[nearest]], loss)
             tables.fill(row, filled)
             farthest = (1 + 1e-9) * distance[nearest[-1]] if len(nearest) == count else math.inf
             points = np.flatnonzero(np.isnan(residual).reshape(-1, loss.points).any(axis=0))

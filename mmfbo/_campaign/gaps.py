@@ -55,6 +55,30 @@ def fill(residual: Array, donors: Array, loss: Loss) -> tuple[Array, Array]:
     return np.where(missing, np.clip(guess, -cap, cap), residual), bounds
 
 
+def fill_measures(
+    filled: Array, bounds: Array, points: Indices, steps: Array, donors: Array, loss: Loss
+) -> None:
+    """Fill the measures at `points` anew, from the `donors` at `steps` (k, d) from this design.
+
+    A measure has no neighbours along a grid, so it follows a plane through the nearest designs, and
+    lies on its limit while there are none. Its bound is at least a tolerance outside.
+    """
+    channels = np.concatenate([points + part * loss.points for part in range(1 + loss.paired)])
+    filled[channels] = 0.0
+    if len(donors):
+        values, lengths = donors[:, channels], np.linalg.norm(steps, axis=1)
+        reach = float(np.median(lengths)) or 1.0
+        weights = 1 / (lengths / reach + 0.1) ** 2
+        plane = weights[:, None] * np.column_stack([np.ones(len(steps)), steps / reach])
+        # A direction that no donor spans gets no slope.
+        ridge = 1e-3 * np.eye(plane.shape[1])[1:]
+        wanted = np.vstack([weights[:, None] * values, np.zeros((len(ridge), len(channels)))])
+        guess = np.linalg.lstsq(np.vstack([plane, ridge]), wanted, rcond=None)[0][0]
+        spread = np.ptp(values, axis=0)
+        filled[channels] = np.clip(guess, values.min(axis=0) - spread, values.max(axis=0) + spread)
+    bounds[points] = np.maximum(loss.deviations(filled)[points], 2.0)
+
+
 def _worst_within(residual: Array, doubt: Array, loss: Loss) -> Array:
     """Return each point's worst deviation among the residuals within ±doubt of this one."""
     outward = np.copysign(doubt, residual)

@@ -47,7 +47,7 @@ class History:
 
     `asked` holds the pending design that an evaluation answered, where it was told otherwise, and
     `answers` the id of each one's request. `barred` are evaluations that are known to break
-    constraints whose code is not at hand.
+    constraints whose code is not at hand, and `recorded` the costs that such a function gave.
     """
 
     def __init__(self, space: Space, target: Target) -> None:
@@ -57,6 +57,8 @@ class History:
         self.asked: dict[int, Array] = {}
         self.marks = Marks()
         self.barred: frozenset[int] = frozenset()
+        self.recorded: tuple[float, ...] = ()
+        self._costs = Rows(max(target.loss.costs, 1))
         self._X = Rows(space.size)
         self._Y = Rows(target.size, complex if target.may_be_complex else float)
         self._own_grids: dict[int, dict[str, tuple[Array, Response]]] = {}
@@ -65,7 +67,7 @@ class History:
 
     def __reduce__(self) -> tuple[Any, ...]:
         told = [self.told(index) for index in range(len(self))]
-        return _retold, (self.space, self.target, self.marks, self.barred, told)
+        return _retold, (self.space, self.target, self.marks, self.barred, told, self.recorded)
 
     def __len__(self) -> int:
         return len(self._standings)
@@ -113,7 +115,10 @@ class History:
             standing = NOWHERE if u is None else ELIGIBLE if eligible else INELIGIBLE
         if index in self.barred:
             standing = max(standing, INELIGIBLE)
+        costs = None if self.target.cost is None else self._costs_of(index, x, y)
         design = self._X.append(x)
+        if costs is not None:
+            self._costs.append(costs)
         if isinstance(y, Sampled):
             self._own_grids[index], y = y.own, y.values
         if asked is not None:
@@ -123,15 +128,24 @@ class History:
         self._enter(index, design, self._Y.append(y), standing)
         self._standings.append(standing)
 
+    def _costs_of(self, index: int, x: Array, y: Curve) -> Array:
+        if self.target.cost is not None and self.target.cost.is_lost:
+            return np.array(self.recorded[index : index + 1] or [np.nan])
+        return self.target.costs(x, y)
+
     def _enter(self, index: int, x: Array, y: Array, standing: int) -> None:
         """Give the tables one evaluation, whose complex numbers come as pairs."""
         if index in self.marks.withdrawn:
             standing = WITHDRAWN
         sampled = index in self._own_grids and self.target.loss.terms is not None
         carried = self._residual(index) if sampled else None
+        if self.target.has_phase:
+            y = self.target.with_phases(self.Y[index]).view(np.float64)
         gapped = self._tables.enter(
             x, y, standing, self.answers[index], self.asked.get(index), carried
         )
+        if self.target.cost is not None:
+            self._tables.set_costs(index, self._costs.view()[index])
         if standing != WITHDRAWN and (gapped or index in self._own_grids):
             if gapped:
                 self._filling.add(index, self._residual(index))
@@ -171,7 +185,8 @@ class History:
         """Forget all but the first `count` evaluations."""
         if self._X.count > count or len(self._tables) != count:
             told = [self.told(index) for index in range(count)]
-            self.__dict__ = _retold(self.space, self.target, self.marks, self.barred, told).__dict__
+            problem = self.space, self.target, self.marks, self.barred
+            self.__dict__ = _retold(*problem, told, self.recorded).__dict__
 
     def curve(self, index: int) -> Curve:
         """Return one evaluation's curve as it was checked, with any grids of its own."""
@@ -227,12 +242,34 @@ class History:
             self._filling.revise(scores, allowed, evidence.U, self.Y)
         return scores, allowed
 
+    def costs(self) -> Array:
+        """Return every evaluation's cost: the largest, if it has several.
+
+        It is NaN with no cost, for a failure or a withdrawal, and where a cost is not finite.
+        """
+        if self.target.cost is None:
+            return np.full(len(self), np.nan)
+        costs = self._costs.view()[: len(self)]
+        known = np.isfinite(costs).all(axis=1) & ~np.isnan(self._tables.scores(True))
+        return np.where(known, costs.max(axis=1), np.nan)
+
+    def passing(self) -> Indices:
+        """Return the rows of the evidence that may be the answer and were seen to meet every limit.
+
+        They are in order of cost, with those that have none last.
+        """
+        rows, scores = self.rows, self.signed_scores()[0]
+        is_whole = ~np.isin(rows, list(self._partial))
+        found = np.flatnonzero(self._tables.eligible() & is_whole & (scores[rows] <= 1))
+        return found[np.lexsort((scores[rows[found]], self.costs()[rows[found]]))]
+
 
 def _retold(
-    space: Space, target: Target, marks: Marks, barred: frozenset[int], told: list[Evaluation]
-) -> History:
+    space: Space, target: Target, marks: Marks, barred: frozenset[int], told: list[Evaluation],
+    recorded: tuple[float, ...] = (),
+) -> History:  # fmt: skip
     history = History(space, target)
-    history.marks, history.barred = marks, barred
+    history.marks, history.barred, history.recorded = marks, barred, recorded
     for evaluation in told:
         history.append(*evaluation)
     return history

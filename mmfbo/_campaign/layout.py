@@ -42,7 +42,8 @@ class Layout:
         self._parts = self._match_curves(stored["curves"])
         self.dropped = [name for name in self._parts if name not in campaign.target.curves]
         self.restored = [name for name in campaign.target.curves if name not in self._parts]
-        self.changes = bool(self.added or self.removed or self.dropped or self.restored)
+        moved = not _keeps_order(list(self._parts), list(campaign.target.curves))
+        self.changes = bool(self.added or self.removed or self.dropped or self.restored or moved)
 
     def _match_parameters(self, stored: list[dict[str, Any]]) -> list[str]:
         """Return the name that each stored column has now."""
@@ -91,7 +92,9 @@ class Layout:
         grids = {name: store.get_array(_spare(name)) for name in curves if store.has(_spare(name))}
         grids |= {name: grid[part] for name, part in parts.items()}
         now = [(name, len(wanted.grid)) for name, wanted in curves.items()]
-        if not _keeps_order(names, list(curves)) or any(len(grids.get(n, ())) != k for n, k in now):
+        # A measure moves to the end once only the cost names it.
+        placed = [name for name, wanted in curves.items() if not wanted.is_measure]
+        if not _keeps_order(names, placed) or any(len(grids.get(n, ())) != k for n, k in now):
             raise ValueError(
                 f"the checkpoint {store.path} has curves and grid points "
                 f"{[(c['name'], c['points']) for c in stored]}, but target has {now}; {_ADVICE}"

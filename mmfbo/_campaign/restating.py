@@ -35,9 +35,10 @@ class Restatement:
         rows = sorted({*np.flatnonzero(~np.isnan(self._scores)).tolist()} - {*history.suspect})
         if not rows:
             return ()
+        costs = np.where(self._scores <= 1, np.nan_to_num(history.costs(), nan=np.inf), np.inf)
         rank = zip(
             ~self._was_inside[rows], [not history.is_whole(row) for row in rows],
-            self._scores[rows], rows, strict=True,
+            costs[rows], self._scores[rows], rows, strict=True,
         )  # fmt: skip
         best = min(rank)[-1]
         if self._is_inside[best] or (x := space.moved_inside(history.X[best])) is None:

@@ -16,6 +16,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import Store
+from mmfbo._problem.cost import lost_function
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real
 from mmfbo._problem.target import Target
@@ -37,6 +38,9 @@ def describe(campaign: Campaign) -> tuple[dict[str, Any], dict[str, Array]]:
     }
     if target.loss.is_fit:
         problem |= {"loss": target.loss_name, "has_tolerance": target.has_tolerance}
+    if target.cost is not None:
+        problem["cost"] = {"function": True} if target.cost.function else target.cost.given
+        problem["cost_only"] = list(target.cost_only)
     arrays = {
         "target": target.values.real,
         "grid": target.grid,
@@ -67,6 +71,7 @@ def _describe_parameter(name: str, parameter: Parameter) -> dict[str, Any]:
 def _describe_curve(name: str, wanted: Wanted) -> dict[str, Any]:
     optional = {
         "transform": wanted.transform,
+        "measure": wanted.is_measure,
         "complex": wanted.complex_target,
         "limits": [dataclasses.asdict(limit) for limit in wanted.limits],
     }
@@ -104,32 +109,52 @@ def read_bounds(problem: dict[str, Any]) -> dict[str, Parameter]:
     return {entry["name"]: parameter(entry) for entry in problem["parameters"]}
 
 
-def read_target(store: Store, problem: dict[str, Any], without_grid: list[str]) -> Target:
-    """Return the stored target; `without_grid` names the curves that were given no grid."""
+def has_cost_function(problem: dict[str, Any]) -> bool:
+    """Return whether the stored problem's cost is code, which the file does not hold."""
+    return isinstance(problem.get("cost"), dict)
+
+
+def read_target(
+    store: Store, problem: dict[str, Any], without_grid: list[str], function: Any = None
+) -> Target:
+    """Return the stored target; `without_grid` names the curves that were given no grid.
+
+    `function` is its cost, if that is code and is at hand.
+    """
     values, grid, tolerance = (store.get_array(item) for item in ("target", "grid", "tolerance"))
     options: dict[str, Any] = {"target": {}, "grid": {}, "tolerance": {}, "transform": {}}
     part = slice(0, 0)
     for curve in problem["curves"]:
         name, part = curve["name"], slice(part.stop, part.stop + curve["points"])
+        options["transform"][name] = curve.get("transform")
+        if name in problem.get("cost_only", ()):
+            continue
         limits = [Limit(**fields) for fields in curve.get("limits", ())]
         own: Any = values[part]
         if curve.get("complex"):
             own = own.astype(np.complex128)
             own.imag = store.get_array("target_imag")[part]
-        own, band = as_given(own, tolerance[part], problem.get("has_tolerance", True))
+        has_tolerance = problem.get("has_tolerance", True)
+        own, band = as_given(own, tolerance[part], has_tolerance, is_measure="measure" in curve)
         options["target"][name] = limits or own
         options["grid"][name] = None if name in without_grid else grid[part]
         options["tolerance"][name] = None if limits else band
-        options["transform"][name] = curve.get("transform")
     if not problem["named_curves"]:
         options = {key: by_name[name] for key, by_name in options.items()}
     rule = problem["weights"]
     weights = store.get_array("weights") if rule == "given" else rule
-    return Target(**options, weights=weights, loss=problem.get("loss", "max"))
+    cost = (function or lost_function) if has_cost_function(problem) else problem.get("cost")
+    cost = tuple(cost) if isinstance(cost, list) else cost
+    return Target(**options, weights=weights, loss=problem.get("loss", "max"), cost=cost)
 
 
-def require_functions(store: Store, problem: dict[str, Any], given: int) -> None:
-    """Refuse to go on with fewer nonlinear constraints than the stored problem has."""
+def require_functions(store: Store, problem: dict[str, Any], given: int, cost: Any) -> None:
+    """Refuse to go on without the stored problem's nonlinear constraints or its cost function."""
+    if cost is None and has_cost_function(problem):
+        raise ValueError(
+            f"the run in {store.path} has a function as its cost, but none was given; a file "
+            "holds no code, so pass it again as cost="
+        )
     if given < problem["nonlinear_constraints"]:
         raise ValueError(
             f"the run in {store.path} has {problem['nonlinear_constraints']} nonlinear "

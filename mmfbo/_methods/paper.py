@@ -88,6 +88,11 @@ class Paper:
                 f"method='paper' minimises the worst point, and cannot take loss={loss.name!r}; "
                 "use method='auto'"
             )
+        if loss.costs:
+            raise ValueError(
+                "method='paper' minimises the worst point, and cannot take a cost; use "
+                "method='auto'"
+            )
         return PaperSearch(self, domain, loss)
 
 

@@ -77,6 +77,19 @@ def read_values(y: Any, size: int, name: str) -> Response:
     raise ValueError(f"{name} has shape {curve.shape}, but the grid needs {size} values in a row")
 
 
+def read_measure(y: Any, name: str, label: str) -> Response:
+    """Return (1,) a measure, which is NaN for None. `label` names its entry of the grid."""
+    if y is None:
+        return np.full(1, np.nan)
+    if has_own_grid(y) or (value := number_array(y, name)).size != 1:
+        points = np.size(y[1] if has_own_grid(y) else y)
+        raise ValueError(
+            f"{name} has {points} points, but with no grid it is a measure, which is one number; "
+            f"for a curve, give its points in grid{label}"
+        )
+    return value.reshape(1)
+
+
 def read_pair(pair: Any, name: str) -> tuple[Array, Response]:
     """Return a copy of (t, y) with t ascending. A repeated t is a jump, and keeps both values."""
     t, y = real_array(pair[0], f"the grid t of {name}"), number_array(pair[1], name)

@@ -56,7 +56,7 @@ def _with_ends(wanted: Wanted, t: Array, y: Array) -> tuple[Array, Array]:
 
 def judge(wanted: Wanted, t: Array, y: Response, *, own_grid: bool) -> Iterator[Samples]:
     """Yield how a curve at the points t stands against each side of each limit."""
-    values = transforms.apply(wanted.transform, y).real
+    values = wanted.transformed(y, t).real
     if own_grid:
         t, values = _with_ends(wanted, t, values)
     for placed in wanted.placed:
@@ -131,7 +131,7 @@ def _move(loss: Loss, residual: Array, code: int, sign: float, goal: Array) -> N
 def warn_if_unchecked(wanted: Wanted, t: Array, y: Response, on_grid: Response) -> None:
     """Warn if a run strays between the few points of a plain target, which do not see it."""
     count = len(wanted.grid)
-    if not 2 <= count <= _FEW_POINTS or len(t) < 3 * count:
+    if not 2 <= count <= _FEW_POINTS or len(t) < 3 * count or wanted.turn:
         return
     order = 1 if wanted.grid[-1] > wanted.grid[0] else -1
     grid, target = wanted.grid[::order], wanted.values[::order]

@@ -160,6 +160,12 @@ def points_implied(limits: tuple[Limit, ...]) -> int | None:
     return longest if longest > 2 else None
 
 
+def suit_a_measure(limits: tuple[Limit, ...]) -> bool:
+    """Return whether limits say nothing of a grid."""
+    fields = [value for limit in limits for value in limit._fields().values()]
+    return not any(isinstance(value, tuple) for value in fields)
+
+
 class Placed:
     """A limit on one curve's grid. `band` holds it at the grid's points, between its `ends`."""
 

@@ -11,7 +11,7 @@ that loss/average.pxi defines. Then g = max(0, score)².
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,15 +81,18 @@ class Loss:
     It is the Python face of loss/loss.pxi, which reads `packed`. `limited` says that some curve is
     under limits. `scale` is a residual that is unremarkable: the target's range, in tolerances.
     `name` is one of `LOSSES`. Unless it `has_tolerance`, soft_l1 finds its knee from the misfit.
+    `measured` are the points that are measures. With a cost, a run also has so many `costs`, which
+    are no part of its residual or its score.
     """
 
-    name = "max"  # of a loss that an earlier release pickled
+    name, costs = "max", 0  # of a loss that an earlier release pickled
 
     def __init__(
         self, axis: Axis, scaling: Scaling, terms: Terms | None, *, limited: bool,
-        name: str = "max", has_tolerance: bool = True,
+        name: str = "max", has_tolerance: bool = True, measured: Sequence[int] = (), costs: int = 0,
     ) -> None:  # fmt: skip
         self.axis, self.terms, self.limited, self.name = axis, terms, limited, name
+        self.measured, self.costs = np.array(measured, np.intp), costs
         self_scaled = name == "soft_l1" and not has_tolerance
         self._average = native.AVERAGES["self_scaled" if self_scaled else name]
         self.points = len(axis.weights)
@@ -104,7 +107,7 @@ class Loss:
         weights = axis.weights if axis.chosen else np.full(self.points, 1 / self.points)
         self.packed, self.scale = native.pack_loss(
             size, active, axis.starts, centre, unit, weights, terms, self._matches(), limited,
-            ROUNDING, self._average,
+            ROUNDING, self._average, measured, costs,
         )  # fmt: skip
 
     @property

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from mmfbo._base.arrays import Array
 from mmfbo._base.axis import Axis
 from mmfbo._base.checks import real_array, require_finite, require_room
 from mmfbo._base.replicates import lists_the_same
-from mmfbo._problem import excursions, transforms
+from mmfbo._problem import excursions, phase
+from mmfbo._problem.cost import Cost
 from mmfbo._problem.curves import (
     Curve,
     Response,
@@ -20,6 +20,7 @@ from mmfbo._problem.curves import (
     has_own_grid,
     lift_dips,
     on_grid,
+    read_measure,
     read_pair,
     read_values,
     resample,
@@ -27,8 +28,9 @@ from mmfbo._problem.curves import (
 from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
 from mmfbo._problem.loss import Loss, Scaling, Terms, check_loss
+from mmfbo._problem.options import check_cost, check_fit, check_tolerance_is_used, only_a_cost
 from mmfbo._problem.thinning import thinned
-from mmfbo._problem.wanted import Wanted, as_given, limits_in
+from mmfbo._problem.wanted import Wanted, as_given
 
 UNNAMED = "curve"
 # A plain target does not look at a run's own points, but limits that replace it later will. So they
@@ -43,9 +45,13 @@ class Target:
     them. `active` indexes those that count, `axis` describes them, and there the residual is
     ``(y - centre) / unit``. `weights` is the rule's name, or the `size` weights as given.
     `loss_name` is the argument `loss`, and `has_tolerance` whether any tolerance was given.
+    `cost` is None without one. A measure that only the cost names comes last, and is ignored.
     """
 
     loss_name, has_tolerance = "max", True  # of a target that an earlier release pickled
+    cost: Cost | None = None
+    cost_only: Sequence[str] = ()
+    has_phase = False
 
     def __init__(
         self,
@@ -55,6 +61,7 @@ class Target:
         weights: Any = "trapezoid",
         transform: Any = None,
         loss: Any = "max",
+        cost: Any = None,
     ) -> None:
         self.named = isinstance(target, Mapping)
         targets = dict(target) if self.named else {UNNAMED: target}
@@ -64,19 +71,33 @@ class Target:
         given = tolerance.values() if isinstance(tolerance, Mapping) else [tolerance]
         self.has_tolerance = any(entry is not None for entry in given)
         if fit:
-            _check_fit(loss, targets, tolerance if self.has_tolerance else None, weights)
+            check_fit(loss, targets, tolerance if self.has_tolerance else None, weights)
         self.curves: dict[str, Wanted] = {}
         self.segments: dict[str, slice] = {}
         self.size = 0
         options = {"grid": grid, "tolerance": tolerance, "transform": transform}
+        self.cost = None if cost is None else Cost(cost, targets, named=self.named)
+        self.cost_only = [
+            name
+            for name in dict.fromkeys(self.cost.names if self.cost else ())
+            if name not in targets
+        ]
+        known = [*targets, *self.cost_only]
         for name, entry in targets.items():
-            own = {key: self._share(value, name, targets, key) for key, value in options.items()}
+            own = {key: self._share(value, name, known, key) for key, value in options.items()}
             label = f"[{name!r}]" if self.named else ""
-            self.curves[name] = Wanted(entry, **own, label=label, fit=fit)
-            self.segments[name] = slice(self.size, self.size + len(self.curves[name].grid))
+            self.curves[name] = Wanted(
+                entry, **own, label=label, fit=fit, may_be_measure=self.named
+            )
+        for name in self.cost_only:
+            self.curves[name] = only_a_cost(name, options)
+        if self.cost is not None:
+            check_cost(self.cost, self.curves, loss)
+        for name, wanted in self.curves.items():
+            self.segments[name] = slice(self.size, self.size + len(wanted.grid))
             self.size = self.segments[name].stop
         require_within_limit(self.size, "target")
-        _check_tolerance_is_used(tolerance, targets)
+        check_tolerance_is_used(tolerance, targets)
         parts = list(self.curves.values())
         self.values, self.grid, self.tolerance, self.lower, self.upper = (
             np.concatenate([getattr(part, field) for part in parts])
@@ -88,7 +109,8 @@ class Target:
         self.weights = self._read_weights(weights)
         self.axis = self._make_axis()
         self.may_be_complex = any(part.may_be_complex for part in parts)
-        everywhere = all(part.may_be_complex for part in parts)
+        self.has_phase = any(part.turn for part in parts)
+        everywhere = all(part.is_paired for part in parts)
         self._ready_types = (np.dtype(float), np.dtype(complex))[: 1 + everywhere]
         scalings = zip(*(part.scaling() for part in parts), strict=True)
         self.centre, self.unit = map(np.concatenate, scalings)
@@ -96,21 +118,34 @@ class Target:
         limited = any(part.limits for part in parts)
         self.loss = Loss(
             self.axis, scaling, self._terms(), limited=limited, name=loss,
-            has_tolerance=self.has_tolerance,
+            has_tolerance=self.has_tolerance, measured=self._measured(),
+            costs=self.cost.count if self.cost else 0,
         )  # fmt: skip
 
-    def statement(self) -> dict[str, Any]:
-        """Return the arguments that make this target again."""
-        parts = self.curves.items()
-        plain = {name: as_given(p.values, p.tolerance, self.has_tolerance) for name, p in parts}
+    def _measured(self) -> list[int]:
+        """Return the measures that count, by their places among the points that do."""
+        starts = [
+            self.segments[name].start for name, part in self.curves.items() if part.is_measure
+        ]
+        return np.flatnonzero(np.isin(self.active, starts)).tolist()
+
+    def statement(self, *, with_code: bool = True) -> dict[str, Any]:
+        """Return the arguments that make this target again; `with_code`, a cost function too."""
+        parts = [item for item in self.curves.items() if item[0] not in self.cost_only]
+        plain = {
+            name: as_given(p.values, p.tolerance, self.has_tolerance, is_measure=p.is_measure)
+            for name, p in parts
+        }
         arguments: dict[str, Any] = {
             "target": {name: part.limits or plain[name][0] for name, part in parts},
             "grid": {name: part.grid if part.grid_given else None for name, part in parts},
             "tolerance": {name: None if part.limits else plain[name][1] for name, part in parts},
-            "transform": {name: part.transform for name, part in parts},
+            "transform": {name: part.transform for name, part in self.curves.items()},
         }
         if not self.named:
             arguments = {key: value[UNNAMED] for key, value in arguments.items()}
+        if self.cost is not None:
+            arguments["cost"] = self.cost.given if with_code else self.cost.without_code
         return arguments | {"weights": self.weights, "loss": self.loss_name}
 
     def require_room(self, evaluations: int, name: str) -> None:
@@ -121,7 +156,7 @@ class Target:
 
     def _terms(self) -> Terms | None:
         parts = [part for part in self.curves.values() if np.isfinite(part.tolerance).any()]
-        if not any(part.limits or part.may_be_complex for part in parts):
+        if self.cost is None and not any(part.limits or part.is_paired for part in parts):
             return None
         own = [part.terms() for part in parts]
         shifted = [
@@ -129,14 +164,14 @@ class Target:
         ]
         return Terms(*map(np.concatenate, zip(*shifted, strict=True)))
 
-    def _share(self, option: Any, name: str, targets: dict[str, Any], argument: str) -> Any:
+    def _share(self, option: Any, name: str, targets: list[str], argument: str) -> Any:
         """Return one curve's entry of an option that is given by name or is common to all."""
         if not isinstance(option, Mapping):
             return option
         if not self.named:
             raise TypeError(f"{argument} is a dict by curve name, so target must be one too")
         if unknown := [key for key in option if key not in targets]:
-            raise ValueError(f"{argument} names {unknown}, but target has {list(targets)}")
+            raise ValueError(f"{argument} names {unknown}, but target has {targets}")
         return option.get(name)
 
     def _read_weights(self, weights: Any) -> str | Array:
@@ -147,7 +182,7 @@ class Target:
                 )
             return str(weights)
         if isinstance(weights, Mapping):
-            given = self._by_name(weights, "weights")
+            given = self._by_name({**dict.fromkeys(self.cost_only, 1.0), **weights}, "weights")
             weights = np.concatenate(
                 [read_values(y, len(self.curves[key].grid), name) for key, y, name in given]
             )
@@ -190,18 +225,35 @@ class Target:
 
     def residual(self, y: Curve) -> Array:
         """Return the (channels,) residual of one checked curve, with NaN at its gaps."""
-        residual = self.loss.residual(on_grid(y))
+        residual = self.loss.residual(self.with_phases(on_grid(y)))
         for name, (t, values) in y.own.items() if isinstance(y, Sampled) else ():
             if self.curves[name].limits:
                 first = int(self.active.searchsorted(self.segments[name].start))
                 excursions.carry(self.loss, residual, self.curves[name], first, t, values)
         return residual
 
+    def with_phases(self, Y: Response) -> Response:
+        """Return (..., size) curves as the loss takes them, with each phase unwrapped."""
+        if not self.has_phase:
+            return Y
+        Y = Y.copy()
+        for name, wanted in self.curves.items():
+            if wanted.turn:
+                Y[..., self.segments[name]] = wanted.transformed(Y[..., self.segments[name]])
+        return Y
+
+    def costs(self, x: Array, y: Curve) -> Array:
+        """Return the costs of a design and its curve. The largest counts; NaN is unknown."""
+        assert self.cost is not None
+        if self.cost.function is not None:
+            return np.array([self.cost.of_design(x)])
+        values = [self.curves[n].transformed(on_grid(y)[self.segments[n]]) for n in self.cost.names]
+        return self.cost.signs * np.concatenate(values).real
+
     def transformed(self, Y: Response) -> Response:
         """Return a copy of (..., size) curves after their transforms."""
         parts = [
-            transforms.apply(wanted.transform, Y[..., self.segments[name]])
-            for name, wanted in self.curves.items()
+            wanted.transformed(Y[..., self.segments[name]]) for name, wanted in self.curves.items()
         ]
         joined = np.concatenate(parts, axis=-1)
         return joined.astype(complex) if np.iscomplexobj(self.values) else joined.real.copy()
@@ -223,6 +275,8 @@ class Target:
         if type(y) is np.ndarray:
             if y.shape == (self.size,) and y.dtype in self._ready_types:
                 return y
+            if len(self.curves) == 1 and (self.has_phase or len(self.loss.measured)):
+                return self._join([(next(iter(self.curves)), y, name)])
         else:
             if isinstance(y, Sampled):
                 return y
@@ -253,13 +307,19 @@ class Target:
             if self.loss.is_fit and wanted.grid_given and has_own_grid(y):
                 t = real_array(y[0], f"the grid t of {name}")
                 y = y[1] if lists_the_same(t, wanted.grid) else y
-            if has_own_grid(y):
+            if wanted.is_measure:
+                parts.append(read_measure(y, name, wanted.label))
+            elif has_own_grid(y):
                 if not wanted.grid_given:
                     raise ValueError(
                         f"{name} is a pair (t, y), so grid{wanted.label} must say where the "
                         "target's points lie"
                     )
                 run = read_pair(y, name)
+                if wanted.turn:
+                    # A line between two values on either side of the cut would be no phase at all.
+                    angles = phase.angles(phase.marked_complex(run[1]), wanted.turn)
+                    run = run[0], phase.unwrapped(angles, wanted.turn)
                 parts.append(resample(*run, wanted.grid, name))
                 if wanted.limits and run[1].dtype.kind == "c":
                     lift_dips(*run, wanted.grid, parts[-1], np.isfinite(wanted.lower))
@@ -276,6 +336,8 @@ class Target:
                 parts.append(read_values(y, len(wanted.grid), name))
             if parts[-1].dtype.kind == "c":
                 _require_complex_allowed(wanted, name)
+            if wanted.turn:
+                parts[-1] = phase.marked_complex(parts[-1])
         values: Response = np.concatenate(parts)
         return Sampled(values, own) if own else values
 
@@ -306,26 +368,6 @@ def _rows(table: Any) -> list[Any]:
     return list(np.asarray(table))
 
 
-def _check_fit(loss: str, targets: dict[str, Any], tolerance: Any, weights: Any) -> None:
-    """Refuse what has no meaning under a loss that averages."""
-    if any(map(limits_in, targets.values())):
-        raise ValueError(
-            f"loss={loss!r} fits a plain target, but the target has limits, which must hold at "
-            "every point; give the measured values as the target, or use loss='max'"
-        )
-    if not (isinstance(weights, str) and weights == "trapezoid"):
-        raise ValueError(
-            f"weights does nothing under loss={loss!r}, where every point counts once; to trust a "
-            "point less, give it a larger tolerance"
-        )
-    by_name = isinstance(tolerance, Mapping)
-    if lacking := [name for name in targets if by_name and tolerance.get(name) is None]:
-        raise ValueError(
-            f"tolerance lacks {lacking}, but under loss={loss!r} it is the standard deviation "
-            "that weighs the curves against each other; give one for every curve"
-        )
-
-
 def _require_complex_allowed(wanted: Wanted, name: str) -> None:
     if wanted.may_be_complex:
         return
@@ -334,22 +376,3 @@ def _require_complex_allowed(wanted: Wanted, name: str) -> None:
         f"{name} is complex, but {'limits hold' if wanted.limits else 'the target holds'} real "
         f"numbers; give transform='abs', 'power' or 'db'{advice}"
     )
-
-
-def _check_tolerance_is_used(tolerance: Any, targets: dict[str, Any]) -> None:
-    plain = [name for name, given in targets.items() if not limits_in(given)]
-    if isinstance(tolerance, Mapping):
-        if lacking := [name for name in plain if name not in tolerance]:
-            warnings.warn(
-                f"tolerance lacks {lacking}, so each gets a tolerance of 1 in its own units; give "
-                "one for every curve, since the worst over all of them counts",
-                stacklevel=4,
-            )
-        unused = any(tolerance.get(name) is not None for name in targets if name not in plain)
-    else:
-        unused = tolerance is not None and not plain
-    if unused:
-        raise ValueError(
-            "tolerance is for plain targets, and does nothing to a curve under limits; give it to "
-            "each of them, as in Limit(lower, upper, tolerance=...)"
-        )

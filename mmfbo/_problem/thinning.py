@@ -22,7 +22,8 @@ def thinned(wanted: Wanted, t: Array, y: Response, *, curves: int) -> tuple[Arra
     For limits that are stated later, the extremes in each of some even bins are kept too.
     """
     needed = MAX_EVALUATIONS * curves * (t.nbytes + y.nbytes)
-    if len(t) <= _LEAST_THINNED or needed <= _SHARE * memory_limit():
+    # A phase could not be unwrapped again from fewer points.
+    if wanted.turn or len(t) <= _LEAST_THINNED or needed <= _SHARE * memory_limit():
         return t, y
     bins = np.arange(len(t)) * _BINS // len(t)
     shapes = [np.abs(y)] if np.iscomplexobj(y) else [np.abs(y), y]

@@ -5,18 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._problem import phase
 from mmfbo._problem.curves import Response
 from mmfbo._problem.loss import DECIBELS, IDENTITY, MAGNITUDE, POWER
 
 CODES = {None: IDENTITY, "abs": MAGNITUDE, "power": POWER, "db": DECIBELS}
+# A phase is taken before the curve becomes a residual, so the loss sees plain real numbers.
+CODES |= dict.fromkeys(phase.TURNS, IDENTITY)
 # Levels beyond this many decibels either way would overflow a squared residual.
 _MOST_DECIBELS = 1000.0
 
 
 def apply(transform: str | None, y: Response) -> Response:
-    """Return the response after its transform. An exact null is -inf in decibels."""
+    """Return the response after its transform. An exact null is -inf in decibels.
+
+    A phase is on any branch; `Wanted.transformed` chooses one.
+    """
     if transform is None:
         return y
+    if transform in phase.TURNS:
+        return phase.angles(y, phase.TURNS[transform])
     with np.errstate(over="ignore", divide="ignore"):
         size = np.abs(y)
         if transform == "db":

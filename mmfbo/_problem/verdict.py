@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmfbo._problem import excursions, transforms
+from mmfbo._problem import excursions
 from mmfbo._problem.curves import Curve, Sampled, on_grid
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.target import Target
+from mmfbo._problem.wanted import Wanted
 
 UNSEEN = "the curve ends early or has a gap where it counts"
 """Why a curve with a positive margin may not be met."""
@@ -25,7 +26,8 @@ class Binding(NamedTuple):
     index : int
         The nearest of the ``T`` grid points.
     at : float
-        Its place on the grid. On a run's own grid it may lie between two grid points.
+        Its place on the grid. On a run's own grid it may lie between two grid points. A measure
+        has no grid, and there it is NaN.
     side : {"upper", "lower", "target"}
         Which side of a limit binds, or that a plain target does.
     bound, value : float or complex
@@ -58,30 +60,38 @@ def binding(target: Target, curve: Curve) -> Binding | None:
                 k = int(samples.deviation.argmax())
                 if found is None or samples.deviation[k] > worst:
                     worst, side = samples.deviation[k], "upper" if samples.sign > 0 else "lower"
-                    at, bound, value = samples.at[k], samples.bound[k], samples.value[k]
+                    at, bound, value = (
+                        _place(wanted, samples.at[k]),
+                        samples.bound[k],
+                        samples.value[k],
+                    )
                     index = part.start + int(samples.nearest[k])
                     found = Binding(
-                        name, index, at.item(), side, bound.item(), value.item(), samples.limit
+                        name, index, at, side, bound.item(), value.item(), samples.limit
                     )
             continue
-        values = transforms.apply(wanted.transform, y if wanted.may_be_complex else y.real)
+        values = wanted.transformed(y if wanted.may_be_complex else y.real)
         with np.errstate(all="ignore"):
             deviations = np.abs(values - wanted.values) / wanted.tolerance
         deviations[np.isinf(wanted.tolerance) | np.isnan(deviations)] = -np.inf
         k = int(deviations.argmax())
         if deviations[k] > worst:
-            worst, at = deviations[k], wanted.grid[k].item()
+            worst, at = deviations[k], _place(wanted, wanted.grid[k])
             found = Binding(
                 name, part.start + k, at, "target", wanted.values[k].item(), values[k].item(), None
             )
     return found
 
 
+def _place(wanted: Wanted, at: float) -> float:
+    return np.nan if wanted.is_measure else float(at)
+
+
 def binding_at_gap(target: Target, index: int) -> Binding:
     """Return what is asked of a grid point that a run did not give."""
     name = next(name for name, part in target.segments.items() if index < part.stop)
     wanted, k = target.curves[name], index - target.segments[name].start
-    at = wanted.grid[k].item()
+    at = _place(wanted, wanted.grid[k])
     if not wanted.limits:
         return Binding(name, index, at, "target", wanted.values[k].item(), np.nan, None)
     upper = bool(np.isfinite(wanted.upper[k]))
@@ -100,4 +110,6 @@ def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: s
         text = f"{point.value - point.bound:+.4g} {unit} from the target"
     else:
         text = f"{point.value:.6g} {unit} against the {point.side} limit {point.bound:.6g} {unit}"
+    if np.isnan(point.at):
+        return f"{point.curve} {'has' if np.isnan(point.value) else 'is'} {' '.join(text.split())}"
     return " ".join(f"{text} at {point.at:.6g} {grid_unit}".split()) + f" of {point.curve}" * named

@@ -9,11 +9,11 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import real_array, require_finite
-from mmfbo._problem import transforms
+from mmfbo._problem import phase, transforms
 from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.grid import read_grid, require_within_limit
 from mmfbo._problem.labels import in_grid_order, labels_of
-from mmfbo._problem.limits import Band, Limit, Placed, points_implied
+from mmfbo._problem.limits import Band, Limit, Placed, points_implied, suit_a_measure
 from mmfbo._problem.loss import MAGNITUDE, Terms
 
 
@@ -29,12 +29,24 @@ def limits_in(target: Any) -> tuple[Limit, ...]:
     return limits
 
 
-def as_given(values: Response, tolerance: Array, has_tolerance: bool) -> tuple[Any, Array | None]:
+def as_given(
+    values: Response, tolerance: Array, has_tolerance: bool, *, is_measure: bool = False
+) -> tuple[Any, Any]:
     """Return a plain target and its tolerance as arguments. With none, a mask ignores points."""
+    if is_measure:
+        values, tolerance = values.reshape(()), tolerance.reshape(())
     if has_tolerance:
         return values, tolerance
     ignored = np.isinf(tolerance)
     return np.ma.masked_array(values, ignored) if ignored.any() else values, None
+
+
+def _is_number(target: Any) -> bool:
+    return isinstance(target, numbers.Number) or getattr(target, "shape", None) == ()
+
+
+def _hint_at_measures(label: str) -> str:
+    return "" if label else "; a measure, which has no grid, needs a name in a dict"
 
 
 class Wanted:
@@ -44,26 +56,37 @@ class Wanted:
     ignored, and the least of them where limits overlap. `lower` and `upper` are the tightest
     limits. `labels` are what a Series that holds this curve should be indexed by, if anything.
     The grid of a `fit` may repeat a point, and be in any order, and its masked points are ignored.
+
+    A *measure* is a curve of one number, which was given no grid; its `grid` is one 0. `turn` is
+    that of a phase in its unit, and 0 for any other curve.
     """
+
+    is_measure, turn = False, 0.0  # of a curve that an earlier release pickled
 
     def __init__(
         self, target: Any, grid: Any, tolerance: Any, transform: Any, label: str, *,
-        fit: bool = False,
+        fit: bool = False, may_be_measure: bool = False,
     ) -> None:  # fmt: skip
         if (
             not (transform is None or isinstance(transform, str))
             or transform not in transforms.CODES
         ):
             raise ValueError(
-                f"transform{label} is {transform!r}; give 'abs', 'power', 'db' or None"
+                f"transform{label} is {transform!r}; give 'abs', 'power', 'db', 'phase', 'degrees' "
+                "or None"
             )
         self.transform: str | None = transform
+        self.turn = phase.TURNS.get(transform or "", 0.0)
         self.label, self.limits = label, limits_in(target)
         self.grid_given = grid is not None
         self.placed: list[Placed] = []
         self.labels: Any = None
         if grid is not None:
             self.labels = self.grid = read_grid(grid, label, any_order=fit).copy()
+        elif may_be_measure and (
+            suit_a_measure(self.limits) if self.limits else _is_number(target)
+        ):
+            self.is_measure, self.grid = True, np.zeros(1)
         self.values: Response
         if self.limits:
             self._read_limits()
@@ -84,10 +107,11 @@ class Wanted:
 
     def _read_limits(self) -> None:
         self.limits = tuple(limit._in_order(self.labels) for limit in self.limits)
-        if not self.grid_given:
+        if not (self.grid_given or self.is_measure):
             if (points := points_implied(self.limits)) is None:
                 raise ValueError(
                     f"target{self.label} has limits, so grid{self.label} must give the points"
+                    + _hint_at_measures(self.label)
                 )
             self.grid = np.linspace(0.0, 1.0, points)
         self.placed = [Placed(limit, self.grid) for limit in self.limits]
@@ -100,6 +124,11 @@ class Wanted:
         )
         if (crossed := self.lower > self.upper).any():
             at = crossed.argmax()
+            if self.is_measure:
+                raise ValueError(
+                    f"the limits of target{self.label} cannot both hold: lower "
+                    f"{self.lower[0]:.6g} is above upper {self.upper[0]:.6g}"
+                )
             raise ValueError(
                 f"the limits of target{self.label} overlap at {self.grid[at]:.10g}, with lower "
                 f"{self.lower[at]:.6g} above upper {self.upper[at]:.6g}; both ends of over are "
@@ -122,10 +151,11 @@ class Wanted:
                 "give several curves as a dict by name"
             )
         require_within_limit(values.size, f"target{label}")
-        if not self.grid_given:
+        if not (self.grid_given or self.is_measure):
             if values.ndim == 0:
                 raise ValueError(
                     f"target{label} is a single number, so grid{label} must give the points"
+                    + _hint_at_measures(label)
                 )
             self.grid = np.linspace(0.0, 1.0, len(values))
         shape = self.grid.shape
@@ -139,7 +169,7 @@ class Wanted:
             self.tolerance[np.ma.getmaskarray(target)] = np.inf
         counts = np.isfinite(self.tolerance)
         require_finite(
-            np.where(counts, values, 0.0) if values.ndim else values,
+            np.where(counts, values, 0.0) if values.ndim or self.is_measure else values,
             f"target{label}",
             "; to ignore a point, give it an infinite tolerance" + ", or mask it by numpy.ma" * fit,
         )
@@ -168,6 +198,26 @@ class Wanted:
             )
         return np.array(np.broadcast_to(band, self.grid.shape))
 
+    @property
+    def is_paired(self) -> bool:
+        """Whether its residual has imaginary parts."""
+        return self.may_be_complex and not self.turn
+
+    def transformed(self, y: Response, t: Array | None = None) -> Response:
+        """Return curves (..., points) after the transform. Under limits they may lie at any t."""
+        if not self.turn or y.size == 0:
+            return transforms.apply(self.transform, y)
+        if y.ndim > 1:
+            return np.array([self.transformed(row, t) for row in y])
+        values = phase.angles(y, self.turn)
+        if not self.limits:
+            counts = np.isfinite(self.tolerance)
+            return phase.beside_target(values, self.values, counts, self.grid, self.turn)
+        branch = phase.first_branch(self.lower, self.upper, self.turn)
+        return phase.from_branch(
+            values, self.grid if t is None else t, self.grid[0], branch, self.turn
+        )
+
     def scaling(self) -> tuple[Response, Array]:
         """Return the centre and unit, at the points that count, of (y - centre) / unit.
 
@@ -180,7 +230,7 @@ class Wanted:
             lower, upper = self.lower[counts], self.upper[counts]
             lower = np.where(np.isfinite(lower), lower, upper)
             level = lower / 2 + np.where(np.isfinite(upper), upper, lower) / 2
-        if self.transform is None:
+        if self.transform is None or self.turn:
             return level, tolerance
         return np.zeros(len(level)), transforms.unit(self.transform, level.real, tolerance)
 

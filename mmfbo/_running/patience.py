@@ -7,12 +7,15 @@ import math
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._kernels import native
 
 # The noise is read from the best curve and so many of its nearest neighbours.
 NOISE_NEIGHBOURS = 4
+# A gain in cost matters if it is this share of the cost, or of the range of all costs if that is
+# less. A cost that tends to 0 gains such shares for ever, and stops at a share of that range.
+LEAST_SAVING, FINEST_SAVING = 1e-3, 1e-6
 
 
 def default_patience(campaign: Campaign) -> int:
@@ -35,8 +38,32 @@ def since_gain(campaign: Campaign, goal: float | None = None) -> int:
     if len(rows) <= start:
         return 0
     scores, loss = history.signed_scores()[0][rows], campaign.target.loss
+    if campaign.target.cost is not None:
+        is_met = np.isin(rows, history.rows[history.passing()])
+        if np.isfinite(history.costs()[rows[is_met]]).any():
+            return min(_since_saving(history.costs()[rows], scores, is_met), len(rows) - start)
+        goal = 1.0
     wanted = math.inf if goal is None else goal
     return native.since_gain(loss.packed, scores, start, wanted, _noise(campaign))
+
+
+def _since_saving(costs: Array, scores: Array, is_met: Mask) -> int:
+    """Return how many runs follow the last that made the answer cheaper, or came nearer to it.
+
+    The cheapest design is often neared from outside the limits. So a run that is cheaper than the
+    answer also gains, if it has under half the violation of every such run since the last saving.
+    """
+    # A poor design may have a huge cost, so the range is from the least to the median.
+    spread = float(np.nanmedian(costs) - np.nanmin(costs))
+    bar = violation = math.inf
+    last = 0
+    for row, cost in enumerate(costs.tolist()):
+        if cost < bar and is_met[row]:
+            saving = max(LEAST_SAVING * min(abs(cost), spread), FINEST_SAVING * spread)
+            bar, violation, last = cost - saving, math.inf, row
+        elif cost < bar and 0 < scores[row] - 1 < violation / 2:
+            violation, last = scores[row] - 1, row
+    return len(costs) - 1 - last
 
 
 def _noise(campaign: Campaign) -> float:

@@ -39,10 +39,15 @@ class Progress:
         history = campaign.history
         # g is 0 for every curve that is well inside one-sided limits.
         scores, allowed = history.signed_scores()
-        name, show = ("margin", _margin) if campaign.target.loss.limited else ("g", _g)
+        has_cost = campaign.target.cost is not None
+        name, show = ("margin", _margin) if has_cost or campaign.target.loss.limited else ("g", _g)
         failed = math.isnan(scores[-1])
         last = "failed" if failed else f"{name} {show(scores[-1])}"
         best = show(scores[history.rows[allowed]].min()) if allowed.any() else "none"
+        if has_cost:
+            costs, passing = history.costs(), history.rows[history.passing()]
+            last = last if failed else f"{last.ljust(len(name) + 11)}  cost {costs[-1]:<11.6g}"
+            best = f"cost {costs[passing[0]]:.6g}" if len(passing) else f"margin {best}"
         seconds = time.monotonic() - self._start if outcome.seconds is None else outcome.seconds
         cells = [
             f"{campaign.spent:>{len(str(self._budget))}}/{self._budget}",

@@ -94,12 +94,17 @@ class SearchLoop(Loop):
     def _check_stop(self) -> None:
         # An evaluation that was in flight when the run began to end may still reach the goal.
         if self.reason is not Status.GOAL and self.campaign.meets(self._goal):
-            self._stop(Status.GOAL, f"the goal g <= {self._goal:g} was reached")
+            self._stop(Status.GOAL, f"{self._goal_in_words()} was reached")
         if not self.stopping and self._patience is not None:
             idle = since_gain(self.campaign, self._goal)
             if idle >= self._patience and self.campaign.spent < self._budget:
                 message = f"patience ran out: no gain that matters in {idle} evaluations"
                 self._stop(Status.PATIENCE, message)
+
+    def _goal_in_words(self) -> str:
+        if self.campaign.target.cost is None:
+            return f"the goal g <= {self._goal:g}"
+        return f"the goal cost <= {self._goal:g} within the limits"
 
     def _call_back(self, callback: Callable[[Result], object]) -> None:
         message = f"{len(self.campaign.history)} evaluations so far"
@@ -114,7 +119,7 @@ class SearchLoop(Loop):
         if not self.stopping:
             self._stop(*self._why_no_more())
         short = self._goal is not None and self.reason is not Status.GOAL
-        message = self._message + (f", short of the goal g <= {self._goal:g}" if short else "")
+        message = self._message + (f", short of {self._goal_in_words()}" if short else "")
         self.result = summarize(self.campaign, self.reason, message, success=not short)
 
     def _why_no_more(self) -> tuple[Status, str]:

@@ -103,7 +103,7 @@ def run_solver(
     cdef double ends[2]
     cdef Task task = Task(
         copy_of(arena, box, 2 * d), copy_of(arena, A, C * d), copy_of(arena, b, C), C, NULL, floor,
-        steps, gain, ridge, average,
+        steps, gain, ridge, average, NULL,
     )
     if metric is not None:
         task.metric = copy_of(arena, metric, d * d)

@@ -160,7 +160,7 @@ def settle_on_kinks(
     fill(scale, 1, d)
     cdef Subproblem sub = Subproblem(
         &model.p, &search.domain, &search.settings, &arena.scratch, arena.take(d), scale, NULL,
-        True, 0, NULL, rough_finish(&search.settings),
+        True, 0, NULL, rough_finish(&search.settings), NULL,
     )
     if metric is not None:
         require(metric.shape[0] == metric.shape[1] == d, "a metric (d, d)")

@@ -105,6 +105,13 @@ cdef class Tables:
             score_row(&self.e, &arena.scratch, row)
             self.e.count.revision += 1
 
+    def set_costs(self, idx row, const double[::1] costs not None):
+        """Give a row its costs, of which the largest counts. It has none until then."""
+        self.check_row(row)
+        require(0 < costs.shape[0] == self.e.loss.costs, "as many costs as the loss has")
+        with self.lock:
+            write_row_costs(&self.e, row, &costs[0])
+
     def defer(self, idx row, bint deferred):
         """Say whether a row yields to the others as the answer."""
         self.check_row(row)

@@ -29,12 +29,14 @@ cdef bint has_a_repeat(const Evidence* e) noexcept nogil:
     return e.count.repeat and o[e.count.repeat].role == o[e.count.repeated].role == USABLE
 
 
-cdef double scatter_between(const double* one, const double* two, idx T) noexcept nogil:
+cdef double scatter_between(const Loss* loss, const double* one, const double* two) noexcept nogil:
     """Return the root-mean-square noise that two curves of one design show."""
-    cdef idx t, differing = 0
+    cdef idx t, differing = 0, T = loss.channels
     cdef double least = 1e-6 * longest_side(one, two, T)
     for t in range(T):
         differing += fabs(one[t] - two[t]) > least
+    for t in range(loss.measures):
+        differing += T * (fabs(one[loss.measured[t]] - two[loss.measured[t]]) > least)
     # A gap on a run's own grid can move an excursion to the next point, and that is no noise.
     return sqrt(squared_gap(one, two, T) / (2 * T)) if differing > 2 or 2 * differing > T else 0
 

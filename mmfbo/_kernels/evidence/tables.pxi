@@ -18,7 +18,9 @@ cdef enum:  # its role, given all the others
 
 cdef enum:  # the columns
     DESIGNS, ASKED, PLACES, RESIDUALS, DEVIATIONS, OBSERVATIONS, TRAITS, SKETCHES, PROFILE_ROWS
-    USABLE_ROWS, AVOIDED_ROWS, SCREENED_ROWS, COLUMNS
+    USABLE_ROWS, AVOIDED_ROWS, SCREENED_ROWS, COSTS, COLUMNS
+
+cdef double MET_RANKS = -2000  # They lie within 1,600 of this, and every other rank is above 1.
 
 cdef struct Observation:
     idx request  # the id of the one that it answers, or -1
@@ -27,6 +29,7 @@ cdef struct Observation:
     bint deferred  # whether it ends early, and yields to a whole curve as the answer
     bint profiled  # whether its profiles have been written
     double score  # over the points that exist or have been filled; NaN if it failed
+    double cost  # the largest of its costs; NaN if one is not known
     idx binding  # the point of largest deviation
     double extent  # of its residual. Under limits a curve may run away on the side that has none.
 
@@ -60,7 +63,7 @@ cdef idx lay_out_evidence(Evidence* e, double* flat, idx capacity) noexcept nogi
     e.widths[DEVIATIONS] = e.loss.points if e.loss.lines.count else 0
     e.widths[OBSERVATIONS] = in_doubles(sizeof(Observation))
     e.widths[TRAITS], e.widths[SKETCHES] = in_doubles(sizeof(Traits)), e.sketch
-    e.widths[PROFILE_ROWS] = e.profiles
+    e.widths[PROFILE_ROWS], e.widths[COSTS] = e.profiles, e.loss.costs
     e.widths[USABLE_ROWS] = e.widths[AVOIDED_ROWS] = e.widths[SCREENED_ROWS] = 1
     e.count = <Counts*>carve(&layout, in_doubles(sizeof(Counts)))
     for c in range(COLUMNS):
@@ -105,13 +108,38 @@ cdef inline bint is_suspect(const Evidence* e, idx row) noexcept nogil:
     )
 
 
+cdef inline bint has_a_cost(const Evidence* e, idx row) noexcept nogil:
+    return isfinite(e.observations[row].cost)
+
+
+cdef inline bint is_met(const Evidence* e, idx row) noexcept nogil:
+    return reported_score(&e.loss, e.observations[row].score) <= 1
+
+
+cdef inline double rank_of(const Evidence* e, idx row) noexcept nogil:
+    """Return what orders the rows as answers: the score, but under a cost those met go first.
+
+    They go by the cost, whose logarithm puts any finite number within a short range.
+    """
+    cdef double cost = e.observations[row].cost
+    if e.loss.costs == 0 or not is_met(e, row):
+        return e.observations[row].score
+    if not has_a_cost(e, row):
+        return 1
+    return MET_RANKS + (0 if cost == 0 else (1 if cost > 0 else -1) * (800 + log(fabs(cost))))
+
+
+cdef inline bint is_rank_of_a_met_design(double rank) noexcept nogil:
+    return rank <= 1
+
+
 cdef idx best_row(const Evidence* e) noexcept nogil:
-    """Return the first eligible row of least score, or -1."""
+    """Return the first eligible row of least rank, or -1."""
     cdef idx row, best = -1
     cdef double least = INFINITY
     for row in range(e.count.told):
-        if e.observations[row].score < least and is_eligible(e, row):
-            best, least = row, e.observations[row].score
+        if rank_of(e, row) < least and is_eligible(e, row):
+            best, least = row, rank_of(e, row)
     return best
 
 
@@ -148,6 +176,15 @@ cdef int score_row(Evidence* e, Scratch* scratch, idx row) except -1 nogil:
     release(scratch, mark)
 
 
+cdef void write_row_costs(Evidence* e, idx row, const double* costs) noexcept nogil:
+    cdef idx k
+    cdef double worst = -INFINITY
+    copy(cell(e, COSTS, row), costs, e.loss.costs)
+    for k in range(e.loss.costs):
+        worst = max(worst, costs[k])
+    e.observations[row].cost = worst if is_all_finite(costs, e.loss.costs) else NAN
+
+
 cdef int assess_curve(
     Evidence* e, Scratch* scratch, const double* y, idx parts, const double* carried
 ) except -1 nogil:
@@ -159,6 +196,7 @@ cdef int assess_curve(
     cdef Observation* o = e.observations + row
     cdef double* r = cell(e, RESIDUALS, row)
     memset(o, 0, sizeof(Observation))
+    o.cost = NAN
     if carried == NULL:
         write_residual(&e.loss, y, parts, r)
     else:

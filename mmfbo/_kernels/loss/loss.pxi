@@ -8,6 +8,8 @@ cdef struct Loss:
     idx size  # grid points, the ignored ones too
     idx points, channels, curves
     idx most_lines  # at one point
+    idx measures  # how many of the curves are single numbers
+    idx costs  # how many numbers a run has, of which the largest is its cost; 0 with no cost
     int average  # how deviations become a score, as in average.pxi
     bint paired  # whether the channels hold imaginary parts
     bint matches  # whether every point has a value to match, so that no score is under 0
@@ -18,6 +20,7 @@ cdef struct Loss:
     Lines lines
     idx* active  # (points,) among the `size`
     idx* starts  # (curves + 1,) among the points
+    idx* measured  # (measures,) their points, ascending
     double* centre  # (channels,)
     double* unit  # (points,)
     double* weights  # (points,) by which the search averages; they sum to 1
@@ -30,6 +33,7 @@ cdef idx lay_out_loss(Loss* loss, double* flat) noexcept nogil:
     cdef idx T = loss.points, K = loss.lines.count
     carve(&layout, in_doubles(sizeof(Loss)))
     loss.active, loss.starts = <idx*>carve(&layout, T), <idx*>carve(&layout, loss.curves + 1)
+    loss.measured = <idx*>carve(&layout, loss.measures)
     loss.centre, loss.unit = carve(&layout, loss.channels), carve(&layout, T)
     loss.weights, loss.frame = carve(&layout, T), carve(&layout, 3 * loss.channels)
     loss.lines.transform = <idx*>carve(&layout, T if K else 0)
@@ -214,7 +218,7 @@ cdef inline double reported_score(const Loss* loss, double score) noexcept nogil
 
 def pack_loss(
     idx size, active, starts, centre, unit, weights, terms, bint matches, bint limited,
-    double touching, int average=WORST
+    double touching, int average=WORST, measured=(), idx costs=0
 ):
     """Return the flat array of a loss, and its `scale`. `centre` has a number a channel."""
     cdef Arena arena = Arena()
@@ -226,6 +230,8 @@ def pack_loss(
     loss.curves, loss.paired = len(starts) - 1, loss.channels > loss.points
     loss.matches, loss.limited, loss.touching = matches, limited, touching
     loss.lines.points, loss.lines.count, loss.average = lines.points, lines.count, average
+    loss.measures, loss.costs = len(measured), costs
+    require(costs == 0 or (costs > 0 and lines.count > 0), "limits to go with a cost")
     for k in range(lines.count):
         run = run + 1 if k and lines.point[k] == lines.point[k - 1] else 1
         loss.most_lines = max(loss.most_lines, run)
@@ -236,6 +242,9 @@ def pack_loss(
     lay_out_loss(&loss, &flat[0])
     read_rows(loss.active, active, loss.points)
     read_rows(loss.starts, starts, loss.curves + 1)
+    for k in range(loss.measures):
+        loss.measured[k] = measured[k]
+        require(0 <= loss.measured[k] < loss.points, "measures at points of the grid")
     read_array(loss.centre, centre, loss.channels)
     read_array(loss.unit, unit, loss.points)
     read_array(loss.weights, weights, loss.points)

@@ -31,7 +31,12 @@ cdef inline idx window_of(idx d) noexcept nogil:
 
 
 cdef double recent_reduction(const Descent* descent, idx d) noexcept nogil:
-    """Return the share of the merit that the last window of steps removed; 1 until it is full."""
+    """Return the share of the merit that the last window of steps removed; 1 until it is full.
+
+    A cost's level is measured in shares already.
+    """
+    if descent.stage == COST and descent.recent > window_of(d):
+        return descent.merits[0] - descent.merits[descent.recent - 1]
     if descent.recent <= window_of(d) or not descent.merits[0] > 0:
         return 1
     return 1 - descent.merits[descent.recent - 1] / descent.merits[0]

@@ -72,6 +72,30 @@ cdef bint widest_margin(
     return False
 
 
+cdef int sort_by_outcome(Known* out, Run* run) except -1 nogil:
+    """Set the known designs, with those where a measure or the cost failed among the failures."""
+    cdef const Evidence* e = run.evidence
+    cdef const Known* known = &run.known
+    out[0] = known[0]
+    if not (e.loss.measures or e.loss.costs):
+        return 0
+    cdef idx* working = take_rows(run.scratch, known.usable.count)
+    cdef idx* failing = take_rows(run.scratch, known.usable.count + known.avoided.count)
+    cdef idx i, row
+    memcpy(failing, known.avoided.rows, known.avoided.count * sizeof(idx))
+    out.usable.rows, out.usable.count, out.avoided.rows = working, 0, failing
+    for i in range(known.usable.count):
+        row = known.usable.rows[i]
+        if e.observations[row].deferred or (e.loss.costs and not has_a_cost(e, row)):
+            failing[out.avoided.count] = row
+            out.avoided.count += 1
+        else:
+            working[out.usable.count] = row
+            out.usable.count += 1
+    if out.usable.count == 0:
+        out[0] = known[0]
+
+
 cdef bint separating_plane(
     Scratch* scratch, const Settings* s, const Known* known, const double* u, double reach,
     double* plane

@@ -112,7 +112,7 @@ cdef bint step_globally(Run* run, Descent* descent, double* v) except -1 nogil:
     cdef Process uncertain
     if well_separated(&designs, run, best, s.separation, most_separated(run)).count < 2:
         return False
-    new_view(&view, run, descent.stage, designs.rows[0])
+    new_view(&view, run, SQUARES if descent.stage == COST else descent.stage, designs.rows[0])
     fit_global_model(&model, run, &view, &designs)
     add_uncertainty(&uncertain, run.scratch, &model, pending.U, pending.count, run.state.origin)
     cdef double* pool = take_raw(run.scratch, count * d)
@@ -142,6 +142,8 @@ cdef bint global_phase_is_over(Run* run, idx best) noexcept nogil:
     cdef const Points* usable = &run.known.usable
     cdef idx i, since = 0, centre = centre_of(run, &state.incumbent)
     cdef double first = INFINITY
+    if run.evidence.loss.costs and is_met(run.evidence, best):
+        return True
     for i in range(usable.count):
         since += usable.rows[i] > centre
         if i < 2 * run.d + 2:

@@ -14,11 +14,20 @@ cdef struct LocalModel:
     double* at_centre  # (M,) the mean there, which the nugget keeps from being exactly 0
     bint on_grid, in_span  # whether `model.mean` and `span` have their bases yet
     Process span
+    double price  # by which the costs' columns have been divided
 
 
 cdef inline idx count_neighbours(const Settings* s, idx d) noexcept nogil:
     """Return the most designs in a local model, which has more to spare while it is small."""
     return max(s.neighbours * (d + 1), min((s.neighbours + 1) * (d + 1), s.small_model))
+
+
+cdef idx keep_costed(const Evidence* e, idx* rows, idx count) noexcept nogil:
+    cdef idx i, kept = 0
+    for i in range(count):
+        rows[kept] = rows[i]
+        kept += has_a_cost(e, rows[i])
+    return kept
 
 
 cdef idx choose_neighbours(Run* run, const Descent* descent, idx* rows, double** Z) except -1 nogil:
@@ -37,6 +46,8 @@ cdef idx choose_neighbours(Run* run, const Descent* descent, idx* rows, double**
         &usable, centre, run.settings.closest * descent.radius, descent.centre, most - 1, rows + 1,
         take_raw(run.scratch, most),
     )
+    if descent.stage == COST:
+        count = keep_costed(run.evidence, rows, count)
     Z[0] = take_raw(run.scratch, count * d)
     for i in range(count):
         subtract(Z[0] + i * d, usable.U + rows[i] * d, centre, d)
@@ -99,7 +110,9 @@ cdef bint fit_local_model(LocalModel* local, Run* run, Descent* descent) except 
     cdef const Settings* s = run.settings
     cdef Model* model = &local.model
     cdef idx j, d = run.d
-    cdef double merit = merit_of(run, descent.stage, centre_of(run, descent))
+    cdef bint priced = descent.stage == COST
+    local.price = (descent.price or s.first_price) if priced else 1
+    cdef double merit = s.first_gain if priced else merit_in(run, descent, centre_of(run, descent))
     cdef idx* rows = take_rows(run.scratch, count_neighbours(s, d))
     cdef double* Z
     cdef double* energy
@@ -107,8 +120,10 @@ cdef bint fit_local_model(LocalModel* local, Run* run, Descent* descent) except 
     if n < 2 or merit < 1e-145:  # Its square would underflow.
         return False
     new_view(&local.view, run, descent.stage, descent.centre)
+    if priced or (run.evidence.loss.measures and descent.stage != PROFILES):
+        choose_forms(&local.view, run, rows, n, local.price)
     # Near a target that cannot be reached, it is the reduction that the modes must resolve.
-    merit = min(merit, descent.reduction or INFINITY)
+    merit = min(merit, descent.reduction or INFINITY) / local.price
     learn_local_modes(local, run, rows, n, s.local_resolution * merit * merit, &energy)
     local.metric = take_raw(run.scratch, d * d)
     fit_metric(run.scratch, local.metric, Z, &model.data, s.metric_power, s.metric_least)

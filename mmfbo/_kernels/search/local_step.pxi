@@ -9,7 +9,7 @@ cdef struct Step:
     LocalModel local
     Subproblem sub
     double start  # the merit that the model gives the centre
-    double share  # of that, which it predicts the step will remove
+    double share  # of that, which it predicts the step will remove; under a cost, in level
 
 
 cdef inline bint stage_has_stalled(const Run* run, const Descent* descent) noexcept nogil:
@@ -42,10 +42,11 @@ cdef bint is_out_of_contention(Run* run, idx row) except -1 nogil:
 
 
 cdef idx best_nearby(const Run* run, idx centre, double reach) noexcept nogil:
+    cdef const Evidence* e = run.evidence
     cdef idx i, row, best = centre
     for i in range(run.known.usable.count):
         row = run.known.usable.rows[i]
-        if score_of(run, row) < score_of(run, best) and is_eligible(run.evidence, row):
+        if rank_of(e, row) < rank_of(e, best) and is_eligible(e, row):
             if longest_side(design_at(run, row), design_at(run, centre), run.d) <= reach:
                 best = row
     return best
@@ -70,7 +71,12 @@ cdef bint next_stage(Run* run, Descent* descent) except -1 nogil:
 
 
 cdef Finish finish_of(const Run* run, const Descent* descent) noexcept nogil:
-    """No stage follows a fit's, so its subproblem is solved tightly."""
+    """No stage follows a fit's, so its subproblem is solved tightly.
+
+    So is a cost's, whose gain in tolerances may be tiny beside the violation that it removes.
+    """
+    if descent.stage == COST:
+        return Finish(MEAN_SQUARE, run.settings.cost_iterations, run.settings.cost_tolerance, 0)
     if is_a_fit(&run.evidence.loss) and is_finishing(run, descent):
         return tight_finish(run.settings, &run.evidence.loss)
     return rough_finish(run.settings)
@@ -81,13 +87,15 @@ cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogi
         return False
     cdef const double* u = design_at(run, descent.centre)
     cdef double* plane = take_raw(run.scratch, run.d + 1)
+    cdef Known known
+    sort_by_outcome(&known, run)
     if ignores_failures(run.settings, descent) or not separating_plane(
-        run.scratch, run.settings, &run.known, u, descent.radius * sqrt(<double>run.d), plane
+        run.scratch, run.settings, &known, u, descent.radius * sqrt(<double>run.d), plane
     ):
         plane = NULL
     step.sub = Subproblem(
         NULL, &run.domain, run.settings, run.scratch, u, &descent.scale[0], step.local.metric,
-        False, run.state.origin, plane, finish_of(run, descent),
+        False, run.state.origin, plane, finish_of(run, descent), NULL,
     )
     return True
 
@@ -144,8 +152,10 @@ cdef bint take_step(
         if not round_step(step, run, &gate, descent.radius, v):
             return False
         length = longest_side(v, step.sub.origin, run.d)
-        if tries_runners_up(run, descent):
-            step.share = max(step.share, 2 * least, 1e-9)
+    if descent.stage == COST:
+        step.share = predicted_gain(step, run, descent, v)
+    if run.domain.discrete and step.start > 0 and tries_runners_up(run, descent):
+        step.share = max(step.share, 2 * least, 1e-9)
     if not step.share > least or length < SHORTEST:
         return False
     if not passes(&gate, v):
@@ -154,7 +164,10 @@ cdef bint take_step(
         if run.known.pending.count:
             make_request(run, descent, OTHER, v)
             return True
-    cdef double merit = merit_of(run, descent.stage, descent.centre)
+    cdef double merit = merit_in(run, descent, descent.centre)
+    if descent.stage == COST:
+        request_step(run, descent, v, merit, step.share)
+        return True
     if merit > 0:
         request_step(run, descent, v, merit, step.share * merit)
     return merit > 0
@@ -175,7 +188,7 @@ cdef int uncertain_step_model(Process* out, Step* step, Run* run, bint believing
     cdef double* Z = take_raw(run.scratch, count * run.d)
     place_in_model(&step.sub, pending.U, count, Z)
     model_on_grid(&step.local, run.scratch)
-    add_uncertainty(out, run.scratch, &step.local.model, Z, count, run.state.origin)
+    add_uncertainty(out, run.scratch, &step.local.model, Z, count, step.sub.merit_origin)
 
 
 cdef idx cloud_about(

@@ -7,7 +7,7 @@ cdef inline int last_stage(const Run* run) noexcept nogil:
 
 
 cdef inline bint is_finishing(const Run* run, const Descent* descent) noexcept nogil:
-    return descent.stage == last_stage(run)
+    return descent.stage == last_stage(run) or descent.stage == COST
 
 
 cdef inline double converged_share(const Run* run) noexcept nogil:
@@ -53,6 +53,13 @@ cdef double merit_of(Run* run, int stage, idx row) except? -1 nogil:
     return merit if merit < 1e300 else 1e300  # Infinity is for rows that are not eligible.
 
 
+cdef inline double merit_in(Run* run, const Descent* descent, idx row) except? -1 nogil:
+    """Return the merit by which a descent now judges a row."""
+    if descent.stage == COST:
+        return priced_merit(run, descent.price, row)
+    return merit_of(run, descent.stage, row)
+
+
 cdef idx centre_of(const Run* run, Descent* descent) noexcept nogil:
     """Return a descent's centre. If that has been set aside, the nearest eligible row is."""
     cdef idx i, row, gone = descent.centre
@@ -67,14 +74,19 @@ cdef idx centre_of(const Run* run, Descent* descent) noexcept nogil:
 
 cdef double offer(Run* run, Descent* descent, idx row) except? -1 nogil:
     """Make an evaluation a descent's centre if it is better, and return its merit."""
-    cdef double merit = merit_of(run, descent.stage, row)
-    if merit == INFINITY:
-        return merit
+    if not is_eligible(run.evidence, row):
+        return INFINITY
+    cdef double merit = merit_in(run, descent, row), rank = rank_of(run.evidence, row)
     cdef bint first = descent.centre < 0
-    descent.score = score_of(run, row) if first else min(descent.score, score_of(run, row))
-    if first or merit < merit_of(run, descent.stage, centre_of(run, descent)):
+    descent.score = rank if first else min(descent.score, rank)
+    if first or merit < merit_in(run, descent, centre_of(run, descent)):
         descent.centre, descent.converged = row, False
     return merit
+
+
+cdef inline bint is_margin_enough(const Run* run, double score) noexcept nogil:
+    """Under a cost a margin is worth nothing, so the origin does not follow it down."""
+    return run.evidence.loss.costs > 0 and run.state.cost_unit > 0 and score <= 1
 
 
 cdef double next_origin(const Run* run, double score) noexcept nogil:
@@ -88,7 +100,7 @@ cdef double next_origin(const Run* run, double score) noexcept nogil:
         return 0
     if not run.state.incumbent.active:
         origin = 1 - s.aim * max(fabs(score - 1), 1e-9)
-    if score - origin < (1 - origin) / s.deepening:
+    if score - origin < (1 - origin) / s.deepening and not is_margin_enough(run, score):
         return 1 - s.deepening * (1 - score)
     if 1 - origin > s.deepest_origin * violation:
         return 1 - (s.aim if score > 1 else s.deepening) * violation

@@ -20,9 +20,12 @@ cdef double least_noise(const Run* run, idx best, double origin) noexcept nogil:
     """Return the noise that could not mislead, or that is only the rounding of an exact match."""
     cdef const Evidence* e = run.evidence
     cdef double size = max(e.loss.largest, e.observations[best].extent)
+    if e.loss.costs:
+        origin = 1  # The cheapest design lies on a limit, so any noise near its margin misleads.
     size = max(size, 1e-3 * e.observations[run.known.usable.rows[0]].extent)
     return max(
-        run.settings.negligible_noise * (score_of(run, best) - origin), run.settings.rounding * size
+        run.settings.negligible_noise * fabs(score_of(run, best) - origin),
+        run.settings.rounding * size,
     )
 
 
@@ -44,8 +47,7 @@ cdef double scatter_of_repeat(Run* run) except -1 nogil:
     if not has_a_repeat(e):
         return INFINITY
     cdef double scatter = scatter_between(
-        curve_as_modelled(run, e.count.repeat), curve_as_modelled(run, e.count.repeated),
-        e.loss.channels,
+        &e.loss, curve_as_modelled(run, e.count.repeat), curve_as_modelled(run, e.count.repeated)
     )
     release(run.scratch, mark)
     return scatter
@@ -188,9 +190,22 @@ cdef inline bint is_filling_a_plate(const Run* run) noexcept nogil:
     return run.known.pending.count >= judged_for_noise(run)
 
 
+cdef inline bint may_hide_noise(const Run* run) noexcept nogil:
+    """A measure has no neighbours along a grid, so only a repeat shows its noise.
+
+    That is made once the incumbent has stopped gaining, as noise would make it.
+    """
+    cdef const Descent* descent = &run.state.incumbent
+    if not (run.evidence.loss.measures or run.evidence.loss.costs) or run.noisy == EXACT:
+        return False
+    if descent.converged or descent.failures > run.settings.vain_steps:
+        return True
+    return incumbent_has_stalled(run)
+
+
 cdef inline bint is_worth_a_repeat(const Run* run) noexcept nogil:
     """A plate shows no jumps, and can spare one run where the next plate cannot wait."""
-    if run.state.noise:
+    if run.state.noise or may_hide_noise(run):
         return True
     return is_filling_a_plate(run) and run.noisy != EXACT
 
@@ -200,6 +215,8 @@ cdef double misfit_beside_noise(Run* run, idx row) except? -1 nogil:
 
     Under limits few points count, and the worst of them is about three deviations out.
     """
+    if run.evidence.loss.costs:
+        return fabs(score_of(run, row) - 1) / 3
     if run.evidence.loss.matches:
         return merit_of(run, SQUARES, row)
     return merit_of(run, MINIMAX, row) / 3

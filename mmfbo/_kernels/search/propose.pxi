@@ -14,7 +14,7 @@ cdef int follow_best(Run* run, idx best) except -1 nogil:
     """Make the incumbent the descent that holds the row `best`."""
     cdef State* state = run.state
     cdef Descent* descent = &state.incumbent
-    cdef double moved, score = score_of(run, best), radius = run.settings.restart_radius
+    cdef double moved, score = rank_of(run.evidence, best), radius = run.settings.restart_radius
     if not descent.active:
         begin_first_descent(run, best)
     elif descent.score != score and restart_has_reached(state, score):
@@ -27,13 +27,17 @@ cdef int follow_best(Run* run, idx best) except -1 nogil:
         descent.radius = max(descent.radius, min(moved, radius))
         descent.centre, descent.recent = -1, 0
         offer(run, descent, best)
-    elif descent.converged and score_of(run, centre_of(run, descent)) > score:
-        # It passed a better design on its way down the sum of squares.
+    elif descent.converged and has_passed_a_better_design(run, descent, score):
         mark_explored(state, descent.centre)
         begin_descent(descent, run.d, state.steps, last_stage(run), radius)
         offer(run, descent, best)
     elif descent.converged and descent.scaled:
         widen_scale(run, best)
+
+
+cdef inline bint has_passed_a_better_design(Run* run, Descent* descent, double best) noexcept nogil:
+    """It may have, on its way down the sum of squares."""
+    return descent.stage != COST and rank_of(run.evidence, centre_of(run, descent)) > best
 
 
 cdef inline bint restart_has_reached(const State* state, double score) noexcept nogil:
@@ -45,6 +49,8 @@ cdef inline bint incumbent_has_stalled(const Run* run) noexcept nogil:
     cdef const Descent* descent = &run.state.incumbent
     cdef const Settings* s = run.settings
     cdef double least = s.guess_stalled if run.state.guess[0] else s.incumbent_stalled
+    if descent.stage == COST:
+        return is_rank_of_a_met_design(descent.score) and has_stalled_on_cost(run, descent)
     if is_a_fit(&run.evidence.loss):
         least = min(least, share_of_score(&run.evidence.loss, s.fit_stalled))
     return is_finishing(run, descent) and recent_reduction(descent, run.d) < least
@@ -64,7 +70,7 @@ cdef bint continue_incumbent(Run* run, double* v) except -1 nogil:
     if descent.converged or (stalled and not is_polishing_turn(run)):
         return False
     descent.polished = descent.polished + 1 if stalled else 0
-    if step_locally(run, descent, converged_share(run), v):
+    if step_down(run, descent, converged_share(run), v):
         return True
     descent.converged = True
     release(run.scratch, mark)
@@ -115,6 +121,8 @@ cdef int choose_step(Run* run, double* v) except -1 nogil:
     if best < 0:
         return first_design(run, v)
     state.steps += 1
+    if run.evidence.loss.costs:
+        scale_costs(run)
     place_origin(run, best)
     follow_best(run, best)
 
@@ -139,7 +147,7 @@ cdef int choose_step(Run* run, double* v) except -1 nogil:
         seek_noise(run, best)
     if is_worth_a_repeat(run) and repeat_design(run, best, v):
         return PROPOSED
-    if state.noise and heeds_noise(run):
+    if state.noise and heeds_noise(run) and not run.evidence.loss.costs:
         return step_under_noise(run, best, v)
     return continue_incumbent(run, v) or step_in_another_basin(run, best, v)
 
@@ -169,6 +177,8 @@ cdef bint far_design(Run* run, double* v, double* x) except -1 nogil:
 cdef int propose(Run* run, double* v, double* x) except -1 nogil:
     """Set v (d,) to the next place in the cube. In a box, also set x (size,) to its new design."""
     cdef idx mark = run.scratch.used
+    if run.evidence.loss.costs:
+        set_leniency(run)
     cdef int status = choose_step(run, v)
     release(run.scratch, mark)
     if status == REGRESS or not is_box(&run.domain):

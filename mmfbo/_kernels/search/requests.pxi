@@ -18,7 +18,7 @@ cdef void request_step(
 ) noexcept nogil:
     cdef Request* request = make_request(run, descent, STEP, v)
     cdef idx j
-    request.merit, request.reduction = merit, reduction
+    request.merit, request.reduction, request.price = merit, reduction, descent.price
     for j in range(run.d):
         request.step[j] = (v[j] - design_at(run, descent.centre)[j]) / descent.scale[j]
 
@@ -48,11 +48,15 @@ cdef idx answer_to(const Run* run, const Request* request) noexcept nogil:
 cdef int settle(Run* run, Descent* descent, const Request* request) except -1 nogil:
     cdef idx row = answer_to(run, request)
     cdef int role = run.evidence.observations[row].role if row >= 0 else UNUSED
+    cdef double merit
     if role == AVOIDED:
         learn_from(descent, run.settings, run.d, request, INFINITY)
     elif role == USABLE:
         descent.unanswered = 0
-        learn_from(descent, run.settings, run.d, request, offer(run, descent, row))
+        merit = offer(run, descent, row)
+        if descent.stage == COST:
+            merit = priced_merit(run, request.price, row)
+        learn_from(descent, run.settings, run.d, request, merit)
     elif request.kind == STEP or descent.probe:
         # It was cancelled, or its curve was set aside. Only a repeat counts against the region.
         descent.unanswered += 1

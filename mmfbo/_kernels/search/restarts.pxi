@@ -62,15 +62,41 @@ cdef bint is_catching_up(Run* run, const Descent* restart, idx best) except -1 n
     return own <= goal or kept < pow(goal / own, run.settings.catch_up)
 
 
+cdef inline bint is_racing_on_cost(const Run* run, idx best) noexcept nogil:
+    return run.evidence.loss.costs > 0 and is_met(run.evidence, best)
+
+
+cdef bint may_undercut(Run* run, Descent* restart, idx best) noexcept nogil:
+    """Under a cost a restart goes on while it catches up, and has not come to the best design.
+
+    Designs that are met all misfit alike, so it is the designs that are compared.
+    """
+    cdef const Settings* s = run.settings
+    cdef idx centre = centre_of(run, restart)
+    if longest_side(design_at(run, centre), design_at(run, best), run.d) < s.same_optimum:
+        return False
+    if restart.stage != COST:
+        return recent_reduction(restart, run.d) > s.catch_up
+    if restart.recent <= window_of(run.d):
+        return True
+    cdef double gap = priced_merit(run, restart.price, centre)
+    gap -= priced_merit(run, restart.price, best)
+    return recent_reduction(restart, run.d) > s.catch_up * gap
+
+
 cdef bint continue_restart(Run* run, Descent* restart, idx best, double* v) except -1 nogil:
     """Request the restart's next step, or end it and return False."""
     cdef const Settings* s = run.settings
     cdef double own, gap
-    if not has_met_a_basin(run, centre_of(run, restart)):
+    if is_racing_on_cost(run, best):
+        if may_undercut(run, restart, best) and step_down(run, restart, s.cost_stalled, v):
+            return True
+        mark_explored(run.state, restart.centre)
+    elif not has_met_a_basin(run, centre_of(run, restart)):
         own = merit_of(run, last_stage(run), restart.centre)
         gap = 1 - merit_of(run, last_stage(run), best) / own if own > 0 else 0
         if is_catching_up(run, restart, best):
-            if step_locally(run, restart, max(s.least_catch_up * gap, converged_share(run)), v):
+            if step_down(run, restart, max(s.least_catch_up * gap, converged_share(run)), v):
                 return True
         mark_explored(run.state, restart.centre)
     restart.active = False
@@ -81,6 +107,8 @@ cdef int first_stage_of(Run* run, idx hop, idx best) except -1 nogil:
     """Return the merit that a restart begins with. If features move, every second has profiles."""
     cdef State* state = run.state
     cdef const Settings* s = run.settings
+    if is_racing_on_cost(run, best):
+        return COST
     if run.known.usable.count >= s.rejudge * state.judged:
         state.moving, state.uneven = features_move(run, best), rank_parts(run, best)
         state.judged = run.known.usable.count

@@ -23,7 +23,13 @@ cdef struct Settings:
     # a fit
     idx fit_iterations
     double fit_tolerance, fit_converged, fit_stalled
+    # a cost
+    double caution, surcharge, restored, steepest, first_price, fair_price, repricing
+    idx pricings, cost_iterations
+    double cost_tolerance, deepest_gain, first_gain, cost_spreads, cost_stalled, same_optimum
+    idx vain_steps
     # views
+    double form_length
     double softness
     idx fewest_clipped
     double profile_weights[KINDS]

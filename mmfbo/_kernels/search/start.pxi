@@ -105,7 +105,7 @@ cdef int begin_first_descent(Run* run, idx best) except -1 nogil:
     cdef idx rows[MOST_PARAMETERS]
     cdef idx d = run.d
     cdef double reach
-    begin_descent(descent, d, 0, s.first_stage, s.wide_radius)
+    begin_descent(descent, d, 0, COST if run.evidence.loss.costs else s.first_stage, s.wide_radius)
     descent.probe = s.wide_probe
     if starts_from_a_guess(run):
         descent.radius, descent.probe = s.near_radius, s.near_probe

@@ -6,6 +6,7 @@
 cdef enum:  # A descent minimises three merits in turn, each more exact and less smooth.
     PROFILES, SQUARES, MINIMAX
     BEST_THIRD, TWO_THIRDS  # In place of profiles, it may begin on the most predictable points.
+    COST  # The least cost within the limits. The others then serve only if those are out of reach.
 
 cdef enum:  # Only a step or a probe says anything of the trust region.
     STEP, PROBE, OTHER
@@ -26,7 +27,8 @@ cdef struct Descent:  # the way down one basin: a trust region about the best de
     int stage
     double radius  # half the side of the region
     idx centre  # the row of least merit so far, or -1
-    double score  # the least among its designs, which need not be the centre's
+    double score  # the least rank among its designs, which need not be the centre's
+    double price  # of a violation, as price.pxi defines it; 0 until a step has found it
     double probe  # the length of the probes that it has yet to make
     idx steps  # whose outcome it has seen
     idx failures  # steps in a row that did not reduce the merit as predicted
@@ -49,6 +51,7 @@ cdef struct Request:  # a design asked for, and what was expected of it
     int kind
     idx told  # the evaluations at that time
     double merit, reduction  # at the centre, and as predicted
+    double price  # at which that merit was taken
     double design[MOST_PARAMETERS]
     double step[MOST_PARAMETERS]  # from the centre, in the descent's scale
 
@@ -66,6 +69,8 @@ cdef struct State:
     idx steps, restarts
     idx global_steps  # that the global phase has left
     double origin  # the deviation that merits are measured from
+    int cost_sign  # that every cost has had, or 0
+    double cost_unit  # of a cost's level; 0 while all costs are equal
     double least_squares  # the least merit at which that stage has ended, or 0
     double units[KINDS]  # of the profiles, or 0 until features have been seen to move
     bint moving  # whether they did when last judged
@@ -91,6 +96,7 @@ cdef struct Run:  # It lasts for one call.
     idx request_id  # of the design that is being chosen
     State* state
     Request* requests  # with room for one more
+    const double* leniency  # (points,) under a cost, as price.pxi defines it
     Cache cache
     Scratch* scratch
     void* round_to_lattice  # a borrowed Python function, where parameters are discrete

@@ -17,6 +17,7 @@ cdef struct Subproblem:
     double merit_origin
     const double* plane  # (d + 1,) a and b of a (v - origin) <= b, or NULL
     Finish finish
+    double* multipliers  # as in `Task`
 
 
 cdef inline Finish rough_finish(const Settings* s) noexcept nogil:
@@ -88,7 +89,8 @@ cdef int descend_in_box(
     cdef idx j, d = sub.domain.d, mark = sub.scratch.used
     cdef double* z = take_raw(sub.scratch, 3 * d)
     cdef Task task = Task(
-        z + d, NULL, NULL, 0, sub.metric, sub.merit_origin, steps, f.tolerance, f.ridge, f.average
+        z + d, NULL, NULL, 0, sub.metric, sub.merit_origin, steps, f.tolerance, f.ridge, f.average,
+        sub.multipliers,
     )
     for j in range(d):
         z[j] = (v[j] - sub.origin[j]) / sub.scale[j]

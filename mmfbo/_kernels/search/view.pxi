@@ -1,9 +1,10 @@
 # The form in which one step sees the curves: their profiles, or their residuals on a working grid.
 #
 # The working grid is the whole grid unless that is long. Of a long grid it holds even samples, the
-# peak of the centre's deviation in each bin, and the worst points of recent curves. A peak that a
-# step raises thus joins the next step's grid, as in Remez's exchange, and the search converges to
-# the optimum of the whole grid. A fit is never thinned, since every point moves its optimum.
+# peak of the centre's deviation in each bin, the worst points of recent curves, and every measure.
+# A peak that a step raises thus joins the next step's grid, as in Remez's exchange, and the search
+# converges to the optimum of the whole grid. A fit is never thinned, since every point moves its
+# optimum.
 #
 # Real values under a one-sided limit are clipped softly below the merit origin. Nothing there can
 # bind, and a null in decibels is a spike that no smooth model can follow. A few terms are no
@@ -12,7 +13,11 @@
 cdef enum:
     BINS = 256  # A grid over twice this long is thinned, so that a step's cost does not grow.
     RECENT = 64  # So many of the latest curves add their worst points to a thinned grid.
-    MOST_CHOSEN = 2 * BINS + RECENT + 1
+
+cdef struct Logarithm:  # the form in which a measure or a cost is modelled, as in measures.pxi
+    idx point, place  # of a measure: among the loss's points, and among the view's
+    double least  # the ratio under which it is continued as a line; 0 for no logarithm
+    double gain
 
 cdef struct View:
     int stage
@@ -25,6 +30,10 @@ cdef struct View:
     idx* clip_points
     double* knee  # the residual at which each one's clip begins
     double* softness  # its signed width
+    idx bent  # how many measures are in logarithms
+    Logarithm* forms
+    idx costs  # how many follow the grid's points, each with a term of its own
+    Logarithm* cost_forms
     # The rest is in a posterior's columns, which `Terms` describes.
     Terms terms
     idx columns, width  # and padded
@@ -36,10 +45,15 @@ cdef inline bint is_thinned(const Loss* loss) noexcept nogil:
     return loss.points > 2 * BINS and not is_a_fit(loss)
 
 
+cdef inline idx most_chosen(const Loss* loss) noexcept nogil:
+    return 2 * BINS + RECENT + 1 + loss.measures
+
+
 cdef idx widest_view(const Evidence* e) noexcept nogil:
     """Return a bound on any view's `width`, which does not depend on the build."""
-    cdef idx points = e.loss.points if is_a_fit(&e.loss) else min(e.loss.points, <idx>MOST_CHOSEN)
-    cdef idx terms = min(e.loss.lines.count, points * e.loss.most_lines)
+    cdef idx points = e.loss.points
+    points = points if is_a_fit(&e.loss) else min(points, most_chosen(&e.loss))
+    cdef idx terms = min(e.loss.lines.count, points * e.loss.most_lines) + e.loss.costs
     return max(round_up(terms or points, 16) * (1 + e.loss.paired), round_up(e.profiles, 16))
 
 
@@ -74,8 +88,8 @@ cdef idx choose_points(Run* run, idx centre, idx* chosen) except -1 nogil:
     cdef const Evidence* e = run.evidence
     cdef const Points* usable = &run.known.usable
     cdef idx i, start, peak, count = 1, T = e.loss.points, width = (e.loss.points - 1) // BINS + 1
-    cdef double points[MOST_CHOSEN]
-    cdef double* values = take_raw(run.scratch, max(width, <idx>MOST_CHOSEN))
+    cdef double* points = take_raw(run.scratch, most_chosen(&e.loss))
+    cdef double* values = take_raw(run.scratch, max(width, most_chosen(&e.loss)))
     points[0] = T - 1
     for start from 0 <= start < T by width:
         if e.loss.lines.count:
@@ -88,6 +102,9 @@ cdef idx choose_points(Run* run, idx centre, idx* chosen) except -1 nogil:
         count += 2
     for i in range(max(usable.count - RECENT, 0), usable.count):
         points[count] = e.observations[usable.rows[i]].binding
+        count += 1
+    for i in range(e.loss.measures):
+        points[count] = e.loss.measured[i]
         count += 1
     sort(points, count, values)
     peak = 0
@@ -102,8 +119,8 @@ cdef int thin_grid(View* view, Run* run, idx centre) except -1 nogil:
     """Give each chosen point its terms, and the weight of the points up to the next."""
     cdef const Loss* loss = &run.evidence.loss
     cdef Lines* own = &view.lines
-    cdef idx i, t, k = 0, room = MOST_CHOSEN * loss.most_lines
-    view.chosen = take_rows(run.scratch, MOST_CHOSEN)
+    cdef idx i, t, k = 0, room = most_chosen(loss) * loss.most_lines
+    view.chosen = take_rows(run.scratch, most_chosen(loss))
     own.points, own.count = choose_points(run, centre, view.chosen), 0
     own.transform, own.point = take_rows(run.scratch, own.points), take_rows(run.scratch, room)
     own.slope, own.intercept = take_raw(run.scratch, room), take_raw(run.scratch, room)
@@ -128,6 +145,14 @@ cdef inline bint is_alone(const Lines* lines, idx k) noexcept nogil:
     return k + 1 == lines.count or lines.point[k + 1] != lines.point[k]
 
 
+cdef inline bint is_a_measure(const Loss* loss, idx point) noexcept nogil:
+    cdef idx k
+    for k in range(loss.measures):
+        if loss.measured[k] == point:
+            return True
+    return False
+
+
 cdef int place_soft_clip(View* view, Run* run, idx centre) except -1 nogil:
     """Clip from the merit origin on, over about the median margin of the centre's curve."""
     cdef const Lines* lines = &view.lines
@@ -140,6 +165,8 @@ cdef int place_soft_clip(View* view, Run* run, idx centre) except -1 nogil:
     view.softness = take(run.scratch, padded(lines.count))
     for k in range(lines.count):
         t, below = lines.point[k], run.state.origin - lines.intercept[k]
+        if is_a_measure(&run.evidence.loss, view.chosen[t] if view.chosen else t):
+            continue
         if lines.transform[t] == IDENTITY and is_alone(lines, k):
             margins[count] = fabs(below - lines.slope[k] * r[view.chosen[t] if view.chosen else t])
             view.clip_points[count], view.softness[count] = t, 1 / lines.slope[k]
@@ -160,8 +187,7 @@ cdef int weigh_fitted_points(View* view, Run* run) except -1 nogil:
     view.weights = weights
 
 
-cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
-    cdef const Lines* lines = &view.lines
+cdef int weigh_columns(View* view, Scratch* scratch, const Lines* lines) except -1 nogil:
     cdef idx k
     view.term_weights = take(scratch, view.width)
     if lines.count == 0:
@@ -170,11 +196,43 @@ cdef int weigh_columns(View* view, Scratch* scratch) except -1 nogil:
         return 0
     view.column_weights = take(scratch, view.width)
     for k in range(lines.count):
-        view.term_weights[k] = view.weights[lines.point[k]]
+        if k < view.lines.count:
+            view.term_weights[k] = view.weights[lines.point[k]]
+        else:
+            view.term_weights[k] = 1.0 / view.costs  # A cost weighs as much as all the limits.
         if k == 0 or lines.point[k] != lines.point[k - 1]:
             view.column_weights[k] = view.term_weights[k]
     if view.terms.paired:
         copy(view.column_weights + view.terms.width, view.column_weights, view.terms.width)
+
+
+cdef int add_cost_lines(Lines* lines, Scratch* scratch, idx costs) except -1 nogil:
+    """Replace the lines with a copy that has one more point and term for each cost."""
+    cdef Lines own = lines[0]
+    cdef idx k, T = own.points + costs, K = own.count + costs
+    lines[0] = Lines(
+        T, K, take_rows(scratch, T), take_rows(scratch, K), take(scratch, K), take(scratch, K)
+    )
+    memcpy(lines.transform, own.transform, own.points * sizeof(idx))
+    memcpy(lines.point, own.point, own.count * sizeof(idx))
+    copy(lines.slope, own.slope, own.count)
+    copy(lines.intercept, own.intercept, own.count)
+    for k in range(costs):
+        lines.transform[own.points + k], lines.point[own.count + k] = IDENTITY, own.points + k
+
+
+cdef int apply_leniency(View* view, Run* run, Lines* lines) except -1 nogil:
+    """Scale each limit's terms about 1, and its weight in the model likewise."""
+    cdef double* weights = take_raw(run.scratch, view.lines.points)
+    cdef double factor
+    cdef idx k, t
+    for k in range(view.lines.count):
+        t = lines.point[k]
+        factor = run.leniency[view.chosen[t] if view.chosen else t]
+        lines.slope[k] *= factor
+        lines.intercept[k] = 1 + factor * (lines.intercept[k] - 1)
+        weights[t] = view.weights[t] * factor * factor
+    view.weights = weights
 
 
 cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
@@ -182,6 +240,7 @@ cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
     cdef const Evidence* e = run.evidence
     view.stage, view.centre, view.chosen, view.clipped = stage, centre, NULL, 0
     view.lines, view.weights = e.loss.lines, e.loss.weights
+    view.bent, view.costs = 0, e.loss.costs if stage == COST else 0
     if view.stage == PROFILES:
         view.lines.points, view.weights = e.profiles, take_raw(run.scratch, e.profiles)
         fill(view.weights, 1.0 / e.profiles, e.profiles)
@@ -191,11 +250,15 @@ cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
         weigh_fitted_points(view, run)
     if view.lines.count and view.lines.points >= run.settings.fewest_clipped:
         place_soft_clip(view, run, centre)
-    view.channels = view.lines.points * (1 + e.loss.paired)
-    new_terms(&view.terms, run.scratch, &view.lines, view.channels)
+    cdef Lines lines = view.lines
+    if view.costs:
+        add_cost_lines(&lines, run.scratch, view.costs)
+        apply_leniency(view, run, &lines)
+    view.channels = lines.points * (1 + e.loss.paired)
+    new_terms(&view.terms, run.scratch, &lines, view.channels)
     view.columns = term_columns(&view.terms)
     view.width = padded(view.columns)
-    weigh_columns(view, run.scratch)
+    weigh_columns(view, run.scratch, &lines)
 
 
 cdef int write_channels(const View* view, Run* run, idx row, double* out) except -1 nogil:
@@ -206,7 +269,7 @@ cdef int write_channels(const View* view, Run* run, idx row, double* out) except
     if view.stage == PROFILES:
         return write_profile_misfit(run, row, out)
     if view.chosen == NULL:
-        copy(out, r, view.channels)
+        copy(out, r, points * (1 + e.loss.paired))
     for part in range(1 + e.loss.paired if view.chosen != NULL else 0):
         for i in range(points):
             out[part * points + i] = r[part * e.loss.points + view.chosen[i]]
@@ -214,6 +277,12 @@ cdef int write_channels(const View* view, Run* run, idx row, double* out) except
         drop_phase(&e.loss, view.chosen, points, out)
     if view.clipped:
         clip_softly(view, run.scratch, out)
+    write_bent(view, e, row, out)
+    if view.costs:
+        for i from points * e.loss.paired > i >= 0:
+            out[points + view.costs + i] = out[points + i]
+        clear(out + 2 * points + view.costs, view.costs * e.loss.paired)
+        write_costs(view, e, row, out + points)
 
 
 cdef int clip_softly(const View* view, Scratch* scratch, double* r) except -1 nogil:

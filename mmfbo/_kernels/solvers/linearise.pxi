@@ -15,6 +15,7 @@ cdef struct Task:
     double gain  # An iteration that predicts under this share is the last.
     double ridge  # In least squares, a move across the box costs this share of the starting sum.
     int average  # which loss the least-squares solver minimises, as in loss/average.pxi
+    double* multipliers  # (terms,) or NULL; the minimax solver's last, unless it took no step
 
 cdef struct Local:
     const Process* p

@@ -67,6 +67,14 @@ cdef void ignore_bound_curvature(Local* w, const Quadratic* q) noexcept nogil:
             w.H[j * ld + j] = fabs(w.H[j * ld + j])
 
 
+cdef void write_multipliers(const Quadratic* q, double* out) noexcept nogil:
+    cdef idx i
+    clear(out, q.T)
+    for i in range(q.count):
+        if q.active[i] < q.T:
+            out[q.active[i]] = q.multiplier[i]
+
+
 cdef int solve_minimax(
     const Process* p, Scratch* scratch, const Task* task, double* u, double* ends
 ) except -1 nogil:
@@ -120,5 +128,7 @@ cdef int solve_minimax(
             curvature = min(1 - ratio, 10.0) * predicted / worst / max(dot(q.y, q.y, d), 1e-30)
             damping = max(4 * damping, 2 * curvature)
         damping = max(damping, 1e-9)
+    if task.multipliers != NULL and q.count:
+        write_multipliers(q, task.multipliers)
     ends[0], ends[1] = start, worst
     release(scratch, mark)

@@ -35,7 +35,34 @@ def score_interval(regression: Regression, row: int) -> tuple[float, float]:
     anywhere = max(sqrt(2 * log(loss.points)) + 0.5, settings.sure_of_rest)
     least = _scores(loss, mean, width(anywhere))[0]
     most = _scores(loss, mean, width(settings.sure_of_rest))[1]
+    if loss.costs or (len(loss.measured) and not loss.is_fit):
+        most = max(most, _most_by_a_plane(regression, row))
     return (max(low, least), min(high, most)) if least <= high and low <= most else (low, high)
+
+
+def _most_by_a_plane(regression: Regression, row: int) -> float:
+    """Return the greatest score at the measures, by a plane through the nearest runs.
+
+    The model takes the noise of a single number for a mode, and passes through it. Under a cost,
+    the runs are too close together for the model, and the plane judges every point.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    evidence, settings, loss = regression.evidence, regression.settings, regression.loss
+    steps = evidence.U - evidence.U[row]
+    near = np.square(steps).sum(axis=1).argsort(kind="stable")
+    near = near[: settings.fewest_regressed * (steps.shape[1] + 1)]
+    plane = np.column_stack([np.ones(len(near)), steps[near] / (np.abs(steps[near]).max() or 1)])
+    if (freedom := len(near) - plane.shape[1]) < settings.least_freedom:
+        return np.inf
+    R = regression.core.with_phase_as_modelled(evidence.tables, evidence.R[near])
+    inverse = np.linalg.pinv(plane)
+    fit = inverse @ R
+    variance = np.square(R - plane @ fit).sum(axis=0) / freedom * np.square(inverse[0]).sum()
+    width = stdtrit(freedom, ndtr(settings.sure_of_plane)) * np.sqrt(variance)
+    if loss.costs:
+        return _scores(loss, fit[0], width)[1]
+    return float(_deviations(loss, fit[0], width)[1][loss.measured].max())
 
 
 def _curve_at(regression: Regression, u: Array, freedom: float) -> tuple[Array, Array, Array]:
@@ -64,6 +91,12 @@ def _curve_at(regression: Regression, u: Array, freedom: float) -> tuple[Array, 
 
 def _scores(loss: Loss, mean: Array, width: Array | float) -> tuple[float, float]:
     """Return the least and the greatest score of residuals within `width` of the `mean`."""
+    least, worst = _deviations(loss, mean, width)
+    return float(loss.combined(least)), float(loss.combined(worst))
+
+
+def _deviations(loss: Loss, mean: Array, width: Array | float) -> tuple[Array, Array]:
+    """Return the same of the deviation at each point."""
     width = np.broadcast_to(width, mean.shape)
     if loss.terms is not None and loss.paired:
         # A transform sees a magnitude, which moves most along the radius and stops at 0.
@@ -80,4 +113,4 @@ def _scores(loss: Loss, mean: Array, width: Array | float) -> tuple[float, float
     least = 2 * middle - worst
     if loss.is_fit:
         least = np.maximum(least, 0.0)
-    return float(loss.combined(least)), float(loss.combined(worst))
+    return least, worst

@@ -25,7 +25,7 @@ from mmfbo._problem.loss import Loss, squared
 class AutoSearch:
     """One run of ``method="auto"``. Its `core` owns the state."""
 
-    version: ClassVar[int] = 6
+    version: ClassVar[int] = 7
 
     def __init__(self, domain: Domain, loss: Loss, noisy: bool | None, settings: Settings) -> None:
         self.domain, self.loss, self.noisy, self.settings = domain, loss, noisy, settings
@@ -56,7 +56,8 @@ class AutoSearch:
         return bool(self.noisy or self.core.last_noise[0])
 
     def propose(self, evidence: Evidence, lend: Lender) -> Array | None:
-        if evidence.closing and self.has_found_noise and evidence.eligible.any():
+        ends_on_optimum = evidence.closing and self.has_found_noise and not self.loss.costs
+        if ends_on_optimum and evidence.eligible.any():
             regression, unproven = self._regression_at_answer(evidence, evidence.eligible)
             if regression is not None and not unproven:
                 return self._in_units(next_design(regression, evidence, lend(), closing=True))

@@ -80,7 +80,27 @@ class Settings:
     fit_converged: float = 3e-3  # Such a move would change no digit that is worth printing.
     fit_stalled: float = 0.1  # Restarts begin once a window has moved the incumbent by less.
 
+    # A cost. Gains are in its *level*, which is its logarithm unless it changes sign or varies
+    # little, and the *price* is the level that one tolerance of the limits is worth.
+    caution: float = 0.15  # A step gives up about this share of its gain for a margin, to pass.
+    surcharge: float = 2.0  # The merit charges so many prices, or its minimum would lie outside.
+    restored: float = 0.9  # A step removes this share of the violation that it could.
+    steepest: float = 40.0  # A curve that moves by more tolerances across the box is scaled down.
+    first_price: float = 0.1  # A tolerance is seldom worth more than a tenth of the cost.
+    fair_price: float = 1.5  # One within this factor of what the step implies is kept,
+    repricing: float = 4.0  # and another moves by at most this factor,
+    pricings: int = 8  # so many times a step.
+    cost_iterations: int = 40  # The subproblem follows curved limits in many short steps,
+    cost_tolerance: float = 1e-4  # and ends only at a gain this small.
+    deepest_gain: float = 30.0  # No step gains so many times the last, which sizes the solver's.
+    first_gain: float = 0.1  # The modes resolve this gain, until a step has predicted a smaller.
+    cost_spreads: float = 30.0  # The probes show about this little of how the cost varies.
+    cost_stalled: float = 1e-3  # Restarts begin once a window of steps gains less.
+    same_optimum: float = 0.05  # A restart this close to the best design would only end there.
+    vain_steps: int = 4  # After more failures in a row outside the limits, the margin comes first.
+
     # Views
+    form_length: float = 2.0  # in diameters of the designs, of the model that judges logarithms
     softness: float = 1.0  # the width of the soft clip, in median margins of the centre's curve
     fewest_clipped: int = 48  # Fewer points are separate terms, or too coarse to land in a null.
     # of the running integral, the running variation, its quantiles, and the sorted values
@@ -213,6 +233,7 @@ class Settings:
     # Bounds on the true score, in standard deviations. A goal is tested after every run, and the
     # few modes move all points together, so those get more than a single test would need.
     sure_of_modes: float = 3.0
+    sure_of_plane: float = 3.5  # The answer is the luckiest of many designs that lie on a limit.
     sure_of_rest: float = 2.0
     least_freedom: int = 4  # With fewer degrees of freedom, the model's doubt is itself unknown.
 
