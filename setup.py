@@ -2,10 +2,12 @@
 
 MMFBO_CHECKED=1 builds them with bounds checks and AddressSanitizer. MMFBO_ABI3=1 builds them for
 Python's stable ABI, so that one wheel serves every version from 3.11 on. MMFBO_LEAN=1 leaves
-out what only developers need: the tests' entries to the kernels, docstrings and unwind tables.
+out what only developers need: the tests' entries to the kernels, docstrings, unwind tables and
+the kernels' lines in tracebacks.
 """
 
 import os
+import re
 import sysconfig
 from glob import glob
 from pathlib import Path
@@ -44,6 +46,19 @@ if LEAN:
 SANITISED = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
 
 
+def slim(source: Path) -> None:
+    """Make Cython's C smaller where that costs the kernels nothing.
+
+    Error paths that mark no line can share their code, and Cython's own helpers need no inlining.
+    """
+    text = re.sub(
+        r"(?m)^(#define __PYX_MARK_ERR_POS\(.*?\)).*",
+        r"\1 { __pyx_filename = __pyx_f[0]; }",
+        source.read_text(),
+    )
+    source.write_text(re.sub(r"(?m)^static CYTHON_INLINE(?!.*__pyx_f_5mmfbo)", "static", text))
+
+
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
@@ -57,6 +72,10 @@ class BuildKernels(build_ext):
                 if PLATFORM.endswith("universal2"):
                     # The same command compiles for ARM, which refuses these flags.
                     wide = [word for flag in wide for word in ("-Xarch_x86_64", flag)]
+                elif LEAN and WIDE_BUILDS and not wide:
+                    wide = ["-Os"]  # Beside the wide builds, only old processors run this one.
+                if LEAN:
+                    slim(Path(extension.sources[0]))
                 extension.extra_compile_args = (SANITISED if CHECKED else TUNED) + wide
                 extension.extra_link_args = ["-fsanitize=address"] if CHECKED else []
         super().build_extensions()
