@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
 from mmfbo._optimizer import Optimizer, Resuming, ledger_of
+from mmfbo._problem.corners import read_corners
 from mmfbo._result import Result
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def minimize(
-    simulate: Callable[[Array], Any],
+    simulate: Callable[..., Any],
     bounds: Any,
     target: Any,
     *,
@@ -29,6 +30,7 @@ def minimize(
     tolerance: Any = None,
     loss: str = "max",
     cost: str | Callable[[Array], float] | None = None,
+    corners: Any = None,
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -57,7 +59,8 @@ def minimize(
     simulate : callable
         Takes a design of shape (d,) in the declared order, and returns its curve: an array of
         shape (T,), a pair ``(t, y)`` on a grid of its own, or a dict by name for several curves.
-        It may be complex. None, all NaN or any infinity marks a failure.
+        It may be complex. None, all NaN or any infinity marks a failure. With `corners` it is
+        called as ``simulate(x, corner)``, and each call is one evaluation.
     bounds : sequence, dict or scipy.optimize.Bounds
         For each parameter a ``(low, high)``, a `Real`, an `Integer` or a `Choice`. A dict names
         them.
@@ -68,7 +71,7 @@ def minimize(
     budget : int
         The most evaluations in all: starting designs, failures and those in `checkpoint` count,
         unless they have been withdrawn.
-    grid, tolerance, loss, cost, transform, x0, weights, constraints, n_init, method, rng
+    grid, tolerance, loss, cost, corners, transform, x0, weights, constraints, n_init, method, rng
         As for `Optimizer`.
     goal : float, optional
         Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
@@ -117,7 +120,8 @@ def minimize(
     from mmfbo._running.progress import Progress
     from mmfbo._running.searching import SearchLoop, sole_run
 
-    runner = runner_for(simulate, catch, executor, batch_size)
+    corners = read_corners(corners)
+    runner = runner_for(simulate, catch, executor, batch_size, corners)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the result so far, not {callback!r}")
     budget = whole_number(budget, "budget")
@@ -131,6 +135,7 @@ def minimize(
         tolerance=tolerance,
         loss=loss,
         cost=cost,
+        corners=corners,
         transform=transform,
         x0=Resuming(x0, checkpoint),
         weights=weights,

@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
 from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.corners.campaign import new_campaign
 from mmfbo._campaign.ledger import Ledger
+from mmfbo._problem.corners import read_corners
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
-from mmfbo._result import Result, summarize
+from mmfbo._result import Result
 from mmfbo._status import Status
+from mmfbo._summary import summarize
 
 if TYPE_CHECKING:
     from mmfbo._methods import Auto, Paper
@@ -64,6 +67,10 @@ class Optimizer:
         What to make least, among the designs that meet every limit: the name of a measure, which
         need not be in the target, or a cheap function of the design. A minus before a name, as in
         ``"-gain"``, maximises it. While no design is met, the answer is the one of best margin.
+    corners : list, or dict by name, optional
+        Conditions under which the limits must all hold, each a run of its own. The worst counts,
+        of the cost too. `ask` then gives a design and a corner: the entry, or the dict's value.
+        Only the corners that are needed are run, but a design is met only once all have been.
     transform : {"abs", "power", "db", "phase", "degrees"} or dict, optional
         Judge the curve y, which may then be complex, by ``|y|``, ``|y|**2`` or ``20 log10 |y|``.
         The target and the limits are in those units. The last two judge its phase, in radians or
@@ -108,6 +115,7 @@ class Optimizer:
         tolerance: Any = None,
         loss: str = "max",
         cost: str | Callable[[Array], float] | None = None,
+        corners: Any = None,
         transform: Any = None,
         x0: Any = None,
         weights: Any = "trapezoid",
@@ -128,7 +136,8 @@ class Optimizer:
             n_init = options.default_n_init(space.d)
         n_init = whole_number(n_init, "n_init", least=0)
         curves.require_room(n_init, "n_init")
-        self._begin(Campaign(space, curves, n_init, options, own_generator(rng), guesses))
+        problem = space, curves, n_init, options, own_generator(rng), guesses
+        self._begin(new_campaign(read_corners(corners), *problem))
         if checkpoint is not None:
             self._ledger.attach(checkpoint)
 
@@ -147,13 +156,13 @@ class Optimizer:
         return twin
 
     def __repr__(self) -> str:
-        campaign = self._campaign
+        campaign, size = self._campaign, self._campaign.stated[0].size
         return (
-            f"<mmfbo.Optimizer, method {campaign.options.name!r}: {campaign.space.size} parameters,"
+            f"<mmfbo.Optimizer, method {campaign.options.name!r}: {size} parameters,"
             f" {len(campaign.history)} evaluations, {len(campaign.pending)} pending>"
         )
 
-    def ask(self, k: int | None = None, *, fixed: Mapping[str, float] | None = None) -> Array:
+    def ask(self, k: int | None = None, *, fixed: Mapping[str, float] | None = None) -> Any:
         """Return the next design to evaluate, or `k` to evaluate side by side.
 
         Each is feasible, differs from every earlier one, and is pending until it is told or
@@ -170,6 +179,8 @@ class Optimizer:
         Returns
         -------
         ndarray, shape (d,) or (k, d)
+            With `corners` it is a pair: the design and its corner, or the designs and a list of
+            theirs. A design may then come again, at another corner.
 
         Raises
         ------
@@ -177,6 +188,9 @@ class Optimizer:
             If every feasible design has been evaluated or is pending, or no other can be found.
         """
         designs = self._ledger.ask(1 if k is None else whole_number(k, "k"), fixed=fixed)
+        if (corners := self._campaign.corners) is not None:
+            X, at = corners.split(np.array(designs))
+            return (X[0], at[0]) if k is None else (X, at)
         return designs[0].copy() if k is None else np.array(designs)
 
     def tell(
@@ -184,6 +198,7 @@ class Optimizer:
         x: ArrayLike | dict[str, Any],
         y: Any,
         *,
+        corner: Any = None,
         note: str | Sequence[str | None] | None = None,
     ) -> None:
         """Record one evaluation or a stack of them, asked for or not.
@@ -197,25 +212,29 @@ class Optimizer:
             Its curve: on the grid, or as a pair on a grid of the run's own. None, all NaN or an
             infinity marks a failure. Some NaN are gaps. A measure is a number, or None or NaN if it
             failed.
+        corner : optional
+            With `corners`, the run's: as `ask` gave it, or by name. A stack takes one or a list.
         note : str or sequence of str, optional
             Text to keep with the evaluation, such as the simulator's error output.
         """
-        self._ledger.tell(x, y, note)
+        self._ledger.tell(x, y, note, corner=corner)
 
-    def cancel(self, x: ArrayLike | dict[str, Any]) -> None:
+    def cancel(self, x: ArrayLike | dict[str, Any], corner: Any = None) -> None:
         """Forget pending designs that will not be run. They cost no evaluation.
 
         Parameters
         ----------
         x : array_like, shape (d,) or (k, d), or dict by name
             As `ask` gave it, or a rounded copy. ``cancel(optimizer.pending)`` forgets them all.
+        corner : optional
+            As for `tell`. With `corners`, ``cancel(*optimizer.pending)`` forgets them all.
 
         Raises
         ------
         ValueError
             If one of the designs is not pending. None is then cancelled.
         """
-        self._ledger.cancel(x)
+        self._ledger.cancel(x, corner)
 
     def withdraw(self, index: int | ArrayLike) -> None:
         """Take back evaluations that were wrong. The search goes on as if they had not been told.
@@ -250,10 +269,14 @@ class Optimizer:
         self._ledger.replace(index, y, note)
 
     @property
-    def pending(self) -> Array:
-        """ndarray, shape (p, d): the designs asked for and not yet told, oldest first."""
+    def pending(self) -> Any:
+        """ndarray, shape (p, d): the designs asked for and not yet told, oldest first.
+
+        With `corners` it is a pair, as from ``ask(p)``.
+        """
         campaign = self._ledger.current()
-        return np.array(campaign.pending).reshape(-1, campaign.space.size)
+        X = np.array(campaign.pending).reshape(-1, campaign.space.size)
+        return X if campaign.corners is None else campaign.corners.split(X)
 
     @property
     def surrogate(self) -> Surrogate:

@@ -7,12 +7,13 @@ from typing import Any
 
 from mmfbo._problem import verdict
 from mmfbo._problem.constraints import from_rows
+from mmfbo._problem.corners import Corners
 from mmfbo._problem.curves import Curve
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._problem.verdict import Binding
 
-STORED_KEYS = ("_target_stated", "_space_stated", "_binding", "_checkpoint")
+STORED_KEYS = ("_target_stated", "_space_stated", "_binding", "_checkpoint", "_corners")
 """The entries that an origin has in a result's pickle."""
 
 
@@ -25,10 +26,10 @@ class Origin:
 
     def __init__(
         self, target: Target, space: Space | None, checkpoint: str | None, told: Curve | None,
-        gap: int | None = None,
+        gap: int | None = None, corners: Corners | None = None,
     ) -> None:  # fmt: skip
         self.target, self.space, self.checkpoint = target, space, checkpoint
-        self._told, self._gap = told, gap
+        self._told, self._gap, self.corners = told, gap, corners
 
     @functools.cached_property
     def binding(self) -> Binding | None:
@@ -44,6 +45,8 @@ class Origin:
             "_binding": self.binding and tuple(self.binding),
             "_checkpoint": self.checkpoint,
         }
+        if self.corners is not None:
+            entries["_corners"] = self.corners.stored()
         if (space := self.space) is not None:
             entries["_space_stated"] = space.parameters, space.linear_rows, space.nonlinear_count
         return entries
@@ -58,6 +61,7 @@ class StoredOrigin(Origin):
     def __init__(self, entries: dict[str, Any]) -> None:
         self._entries = entries
         self.checkpoint = entries.get("_checkpoint")
+        self.corners = Corners.restored(entries["_corners"]) if "_corners" in entries else None
         self.binding = entries["_binding"] and Binding(*entries["_binding"])
 
     @functools.cached_property

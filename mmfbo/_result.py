@@ -5,30 +5,22 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
-from mmfbo._campaign.campaign import Campaign
 from mmfbo._origin import STORED_KEYS, Origin, StoredOrigin
-from mmfbo._problem.curves import Curve, Response, number_array
+from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._problem.loss import squared
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED, Target
 from mmfbo._problem.verdict import UNSEEN, Binding, in_words
 from mmfbo._status import Status, released_status
 
-_LARGEST_COPY = 64 * 2**20
 # The default of a field that is then worked out from the others.
-_DERIVED: Any = None
-_NOISY_COST = (
-    "the runs are noisy, which the search for the least cost does not allow for, so a cheaper "
-    "design may meet the limits"
-)
+DERIVED: Any = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -103,6 +95,13 @@ class Result:
         The answer's cost, which is negated for a measure that is maximised. NaN with no `cost`.
     costs : ndarray, shape (nfev,)
         Every evaluation's cost, met or not; NaN where `g` is, or where the cost failed.
+    corners : tuple of str
+        The corners' names, if there are any. Each evaluation is then one run, and `fun`, `margin`,
+        `curve` and `binding` are those of the answer's worst. It is met only if all have been run.
+    corner : tuple of (str or None)
+        Every evaluation's corner; None if it has none, or one that is no longer stated.
+    at_corners : dict of str to int
+        The answer's evaluation at each corner where it has been run, as a row of `X` and `Y`.
     """
 
     x: Array
@@ -121,17 +120,20 @@ class Result:
     target: Response
     tolerance: Array
     segments: dict[str, slice]
-    status: Status = _DERIVED
-    margin: float = _DERIVED
-    margins: Array = _DERIVED
-    met: bool = _DERIVED
-    estimate_interval: tuple[float, float] = _DERIVED
-    recommended: Array = _DERIVED
-    suspect: Mask = _DERIVED
-    withdrawn: Mask = _DERIVED
-    for_explain: Mask = _DERIVED
+    status: Status = DERIVED
+    margin: float = DERIVED
+    margins: Array = DERIVED
+    met: bool = DERIVED
+    estimate_interval: tuple[float, float] = DERIVED
+    recommended: Array = DERIVED
+    suspect: Mask = DERIVED
+    withdrawn: Mask = DERIVED
+    for_explain: Mask = DERIVED
     cost: float = math.nan
-    costs: Array = _DERIVED
+    costs: Array = DERIVED
+    corners: tuple[str, ...] = ()
+    corner: tuple[str | None, ...] = DERIVED
+    at_corners: dict[str, int] = DERIVED
     _origin: Origin | None = None
 
     def __post_init__(self) -> None:
@@ -151,6 +153,10 @@ class Result:
         # Those of another length are left over from before `dataclasses.replace` cut `g` short.
         if self.margins is None or len(self.margins) != count:
             fill(self, "margins", 1 - np.sqrt(self.g))
+        if self.corner is None or len(self.corner) != count:
+            fill(self, "corner", (*(self.corner or ()), *[None] * count)[:count])
+        if self.at_corners is None:
+            fill(self, "at_corners", {})
         if self.costs is None or len(self.costs) != count:
             fill(self, "costs", np.full(count, np.nan))
         for name in ("suspect", "withdrawn", "for_explain"):
@@ -177,6 +183,11 @@ class Result:
         and the curve's ``value`` there, and the ``limit``, which is None for a plain target.
         """
         return origin_of(self).binding
+
+    @property
+    def worst_corner(self) -> str | None:
+        """str or None: the corner that decides the margin, if there are corners and an answer."""
+        return min(self.at_corners, key=lambda c: self.margins[self.at_corners[c]], default=None)
 
     @functools.cached_property
     def _plain_origin(self) -> Origin:
@@ -255,7 +266,8 @@ class Result:
             if has_cost or any(self.limits.values()):
                 verdict = f"the specification is {verdict_in_words(self)}"
                 lines.append(("margin", f"{self.margin:+.4g} tolerances; {verdict}"))
-            lines.append(("worst", in_words(self.binding, named=len(self.segments) > 1)))
+            worst = in_words(self.binding, named=len(self.segments) > 1)
+            lines.append(("worst", worst + f", at corner {self.worst_corner}" * bool(self.corners)))
             width = max(map(len, self.names))
             for index, (name, value) in enumerate(zip(self.names, self.x, strict=True)):
                 lines.append(("" if index else "x", f"{name:<{width}} = {value:.10g}"))
@@ -269,14 +281,21 @@ def is_noisy(result: Result) -> bool:
     return result.estimate_interval[0] < result.estimate_interval[1]
 
 
+def corners_not_run(result: Result) -> list[str]:
+    """Return the corners at which the answer has yet to be run."""
+    return [name for name in result.corners if name not in result.at_corners]
+
+
 def lacks_points(result: Result) -> bool:
     """Return whether only a gap in the answer's curve keeps it from being met."""
     within = result.estimate_interval[1] <= 1 if is_noisy(result) else result.margin >= 0
-    return within and not result.met
+    return within and not result.met and not corners_not_run(result)
 
 
 def verdict_in_words(result: Result) -> str:
     """Return "met" or "not met", with the reason where the margin does not show it."""
+    if (lacking := corners_not_run(result)) and result.margin >= 0:
+        return f"not shown to be met, as it has not been run at {', '.join(lacking)}"
     if lacks_points(result):
         return f"not met, as {UNSEEN}"
     if not is_noisy(result):
@@ -298,90 +317,3 @@ def estimate_in_words(result: Result) -> str | None:
 def origin_of(result: Result) -> Origin:
     """Return a result's problem and checkpoint, for the layers that draw it or go on from it."""
     return result._origin or result._plain_origin
-
-
-def summarize(
-    campaign: Campaign, status: Status, message: str, *, success: bool = True, at_once: bool = False
-) -> Result:
-    """Return the result so far. Without an answer, the status and message say that instead.
-
-    `at_once` takes the least observed g without asking the method, which may be what failed.
-    """
-    history, space, target = campaign.history, campaign.space, campaign.target
-    scores, allowed = history.signed_scores()
-    g = squared(scores)
-    answer = campaign.answer(g, allowed, observed=at_once)
-    withdrawn, for_explain = (_mask(rows, len(g)) for rows in history.marks)
-    failed = np.isnan(g) & ~withdrawn
-    Y = history.Y
-    if np.iscomplexobj(Y) and not np.iscomplexobj(target.values) and not Y.imag.any():
-        Y = Y.real
-    if Y.nbytes > _LARGEST_COPY and all(np.isnan(Y[row]).all() for row in np.flatnonzero(failed)):
-        Y.flags.writeable = False
-    else:
-        Y = Y.copy()
-        Y[failed] = np.nan
-    margin = 1 - float(scores[answer.row]) if answer else math.nan
-    told = _copy(history.curve(answer.row)) if answer else None
-    gap = history.blamed_gap(answer.row) if answer else None
-    costs = history.costs()
-    if target.cost is not None and answer is not None and answer.noisy:
-        message += f"; {_NOISY_COST}"
-    return Result(
-        x=history.X[answer.row].copy() if answer else np.full(space.size, np.nan),
-        fun=float(g[answer.row]) if answer else math.nan,
-        estimate=answer.estimate if answer else math.nan,
-        curve=target.transformed(Y[answer.row]) if answer else np.full(target.size, np.nan),
-        X=history.X.copy(),
-        Y=Y,
-        g=g,
-        notes=tuple(history.notes),
-        nfev=len(history),
-        success=success and answer is not None,
-        message=message if answer else _why_no_answer(campaign, g),
-        names=space.names,
-        grid=target.grid.copy(),
-        target=target.values.copy(),
-        tolerance=target.tolerance.copy(),
-        segments=dict(target.segments),
-        status=status if answer else Status.NO_ANSWER,
-        margin=margin,
-        margins=1 - scores,
-        met=answer is not None and campaign.reaches(answer, float(g[answer.row]), 1.0),
-        estimate_interval=answer.interval if answer and answer.interval else _DERIVED,
-        recommended=_DERIVED
-        if answer is None or answer.recommended is None
-        else answer.recommended,
-        suspect=_mask(history.suspect, len(g)),
-        withdrawn=withdrawn,
-        for_explain=for_explain,
-        cost=float(costs[answer.row]) if answer else math.nan,
-        costs=costs,
-        _origin=Origin(target, space, campaign.path, told, gap),
-    )
-
-
-def _copy(curve: Curve) -> Curve:
-    """Return a curve that does not keep the whole history alive."""
-    if isinstance(curve, np.ndarray):
-        return curve.copy()
-    return dataclasses.replace(curve, values=curve.values.copy())
-
-
-def _mask(rows: Collection[int], count: int) -> Mask:
-    mask = np.zeros(count, dtype=bool)
-    if len(rows):
-        mask[list(rows)] = True
-    return mask
-
-
-def _why_no_answer(campaign: Campaign, g: Array) -> str:
-    if len(g) == 0:
-        return "no evaluation has been told yet"
-    if len(campaign.history.marks.withdrawn) == len(g):
-        return "every evaluation has been withdrawn"
-    if np.isnan(g).all():
-        note = (campaign.history.notes[-1] or "").strip()
-        last = f"; the last said: {note.splitlines()[-1][:200]}" if note else ""
-        return f"every evaluation failed{last}"
-    return "every evaluation failed, diverged, is suspect or lies outside the bounds or constraints"

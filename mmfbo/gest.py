@@ -83,6 +83,11 @@ class Generator(gest_api.Generator):
         defaults = {name: variable.default_value for name, variable in vocs.variables.items()}
         if None not in defaults.values():
             optimizer_options.setdefault("x0", defaults)
+        if optimizer_options.get("corners") is not None:
+            raise ValueError(
+                "corners are not supported by this generator; have the evaluator run them all and "
+                "return each as a curve of its own, or use Optimizer"
+            )
         self.optimizer = Optimizer(bounds, target, **optimizer_options)
         self._whole = {name for name, variable in vocs.variables.items() if _is_whole(variable)}
         # What a checkpoint holds as pending was lost with the run that asked for it.

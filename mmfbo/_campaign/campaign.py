@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from mmfbo._problem.target import Target
 
 if TYPE_CHECKING:
     from mmfbo._methods import Auto, Paper
+    from mmfbo._problem.corners import Corners
 
 
 class SpaceExhausted(RuntimeError):
@@ -34,8 +35,20 @@ class NoneFound(SpaceExhausted):
     """No new feasible design was found, in a space that cannot be searched in full."""
 
 
+class Ending(NamedTuple):
+    """What ends a run: the `room` that its budget has left, and its goal."""
+
+    room: float = math.inf
+    goal: float | None = None
+
+
+UNENDING = Ending()
+
+
 class Campaign:
     """A problem, its evaluations, the pending designs, and all that the next design depends on."""
+
+    corners: Corners | None = None
 
     def __init__(
         self,
@@ -72,6 +85,11 @@ class Campaign:
         # The checkpoint that is kept in step with it, for results to name.
         self.path: str | None = None
         self._planned: tuple[tuple[int, int], Array] | None = None
+
+    @property
+    def stated(self) -> tuple[Space, Target]:
+        """The space and the target as the user stated them."""
+        return self.space, self.target
 
     @property
     def spent(self) -> int:
@@ -116,11 +134,8 @@ class Campaign:
         self.history.truncate(count)
         self.history.set_marks(marks)
 
-    def ask(self, count: int, part: Space | None = None, *, closing: bool = False) -> list[Array]:
-        """Return `count` new designs of the space or a `part` of it, or as many as are left.
-
-        `closing` says that they use up the budget.
-        """
+    def require_code(self) -> None:
+        """Refuse to go on without the functions that a file could not hold."""
         if self.space.lost_constraints:
             raise ValueError(
                 "the run has nonlinear constraints, and a file holds no code; to go on with it, "
@@ -128,10 +143,14 @@ class Campaign:
             )
         if self.target.cost is not None:
             self.target.cost.require_code()
+
+    def ask(self, count: int, part: Space | None = None, ending: Ending = UNENDING) -> list[Array]:
+        """Return `count` new designs of the space or a `part` of it, or as many as are left."""
+        self.require_code()
         designs: list[Array] = []
         holding = self._hold(part)
         while len(designs) < count:
-            if (x := self._next(holding, closing and len(designs) == count - 1)) is None:
+            if (x := self._next(holding, len(designs) + 1 == ending.room)) is None:
                 break
             designs.append(x)
             self.requests += (Request(self.next_id, x),)
@@ -140,6 +159,14 @@ class Campaign:
         if not designs:
             raise self._why_no_design(part or self.space)
         return designs
+
+    def judged(self) -> History:
+        """Return the history in which each design has one score."""
+        return self.history
+
+    def suspect(self) -> list[int]:
+        """Return the evaluations that look spoiled, and are not used."""
+        return list(self.history.suspect)
 
     def modelled(self) -> tuple[History, Search]:
         """Return the evaluations and the search that give a model of every run."""
@@ -302,8 +329,16 @@ class Campaign:
             return False
         if self.target.cost is None:
             return self.reaches(answer, float(g[answer.row]), goal)
-        is_cheap = bool(self.history.costs()[answer.row] <= goal)
+        is_cheap = bool(self.cost_of(answer) <= goal)
         return is_cheap and self.reaches(answer, float(g[answer.row]), 1.0)
+
+    def cost_of(self, answer: Answer) -> float:
+        """Return an answer's cost, or NaN if it has none."""
+        return float(self.history.costs()[answer.row])
+
+    def runs_of(self, answer: Answer) -> dict[str, int]:
+        """Return an answer's evaluation at each corner where it has been run."""
+        return {}
 
     def reaches(self, answer: Answer, observed: float, goal: float) -> bool:
         """Return whether an answer is whole, and beyond doubt has g <= goal."""

@@ -15,6 +15,7 @@ from mmfbo._base.version import __version__
 from mmfbo._campaign import statement
 from mmfbo._campaign import store as _store
 from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.corners.campaign import new_campaign
 from mmfbo._campaign.history import UNASKED, Marks
 from mmfbo._campaign.layout import Layout, current_names
 from mmfbo._campaign.records import as_curve, as_row
@@ -24,6 +25,7 @@ from mmfbo._methods import restore
 from mmfbo._methods.evidence import Request
 from mmfbo._methods.protocol import resume
 from mmfbo._problem.constraints import from_rows, split
+from mmfbo._problem.corners import COLUMN, Corners
 from mmfbo._problem.space import Space
 
 _T = TypeVar("_T")
@@ -159,15 +161,20 @@ def load(path: Any, constraints: Any, cost: Any = None, *, only_to_look: bool = 
                 + "; to change the cost, state the problem anew with checkpoint="
             )
         bounds = statement.read_bounds(problem)
-        linear = linear or from_rows(store.get_array("linear").reshape(-1, len(bounds) + 2))
+        rows = store.get_array("linear").reshape(-1, len(bounds) + 2)
+        guesses = np.array(state.get("x0", []), dtype=float).reshape(-1, len(bounds))
+        if corners := Corners.restored(problem["corners"]) if "corners" in problem else None:
+            del bounds[COLUMN]
+            rows, guesses = np.delete(rows, -3, axis=1), guesses[:, :-1]
         lost = max(0, problem["nonlinear_constraints"] - len(nonlinear))
-        campaign = Campaign(
-            Space(bounds, linear + nonlinear, lost),
+        campaign = new_campaign(
+            corners,
+            Space(bounds, (linear or from_rows(rows)) + nonlinear, lost),
             statement.read_target(store, problem, state.get("without_grid", []), cost),
             problem["n_init"],
             restore(problem["method"], problem["options"]),
             np.random.Generator(np.random.PCG64(0)),
-            np.array(state.get("x0", []), dtype=float).reshape(-1, len(bounds)),
+            guesses,
         )
         if lost:
             campaign.history.barred = frozenset(state.get("infeasible", ()))

@@ -37,6 +37,7 @@ class Layout:
         self._store, self._count, self._campaign = store, count, campaign
         self.added: dict[str, float] = {}
         self.renamed: str | None = None
+        self._match_corners(stored.get("corners", []))
         self.columns = self._match_parameters(stored["parameters"])
         self.removed = [name for name in self.columns if name not in campaign.space.names]
         self._parts = self._match_curves(stored["curves"])
@@ -44,6 +45,18 @@ class Layout:
         self.restored = [name for name in campaign.target.curves if name not in self._parts]
         moved = not _keeps_order(list(self._parts), list(campaign.target.curves))
         self.changes = bool(self.added or self.removed or self.dropped or self.restored or moved)
+
+    def _match_corners(self, stored: list[Any]) -> None:
+        """Only the user knows at which corner a run was made, if the file does not say."""
+        corners, path = self._campaign.corners, self._store.path
+        if self._count and not stored and corners is not None and len(corners) > 1:
+            raise ValueError(
+                f"the checkpoint {path} has runs with no corner; to keep them, resume once with "
+                "the one corner at which they were made, and then add the others"
+            )
+        if self._count and len(stored) > 1 and corners is None:
+            names = [entry[0] for entry in stored]
+            raise ValueError(f"the checkpoint {path} has the corners {names}; state at least one")
 
     def _match_parameters(self, stored: list[dict[str, Any]]) -> list[str]:
         """Return the name that each stored column has now."""

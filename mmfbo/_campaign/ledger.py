@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 import warnings
 from collections.abc import Callable
@@ -13,13 +14,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.campaign import Campaign, Ending
 from mmfbo._problem.labels import rows_like
 
 if TYPE_CHECKING:
     from mmfbo._campaign.checkpoint import Checkpoint
 
 _T = TypeVar("_T")
+IN_THE_RUN: Any = object()  # for a corner: if there are any, x has its key as a last column
 
 
 class BudgetTaken(ValueError):
@@ -44,24 +46,28 @@ class Ledger:
         """Go on in memory alone."""
         self.checkpoint = self.campaign.path = None
 
-    def ask(self, count: int, *, budget: int | None = None, fixed: Any = None) -> list[Array]:
+    def ask(
+        self, count: int, *, budget: int | None = None, goal: float | None = None, fixed: Any = None
+    ) -> list[Array]:
         """Return up to `count` new designs, within a `budget` that pending ones count against."""
         campaign = self.campaign
-        part = None if fixed is None else campaign.space.holding(fixed)
-        if part is not None and part.d == campaign.space.d:
+        space = campaign.stated[0]
+        part = None if fixed is None else space.holding(fixed)
+        if part is not None and part.d == space.d:
             part = None
 
         def step() -> list[Array]:
             # Within the transaction, or two processes could each take the last of the budget.
             done, waiting = campaign.spent, len(campaign.requests)
-            room = count if budget is None else min(count, budget - done - waiting)
+            left = math.inf if budget is None else budget - done - waiting
+            room = int(min(count, left))
             if room < 1:
                 raise BudgetTaken(
                     f"the budget of {budget} is taken, with {done} evaluations and {waiting} "
                     "pending"
                 )
             campaign.target.require_room(len(campaign.history) + waiting + room, "ask")
-            return campaign.ask(room, part, closing=done + waiting + room == budget)
+            return campaign.ask(room, part, Ending(left, goal))
 
         return self.change(step, searches=True)
 
@@ -73,20 +79,23 @@ class Ledger:
         *,
         answers: Callable[[], Array] | None = None,
         for_explain: bool = False,
+        corner: Any = IN_THE_RUN,
     ) -> None:
         """Check and record one evaluation or a stack, as `Optimizer.tell` describes.
 
         `answers` returns the pending design that a single evaluation answers, however far x is
         from it, or raises. It is called within the transaction, after what others have written.
-        Evaluations made `for_explain` count against no budget.
+        Evaluations made `for_explain` count against no budget. With corners, x is a run unless
+        `corner` is given.
         """
         campaign = self.campaign
         usual = type(y) is np.ndarray and not (answers or for_explain or self.checkpoint)
+        usual = usual and (corner is IN_THE_RUN or corner is campaign.corners is None)
         if usual and (request := campaign.request_for(x)):
             # The design was checked, and given its room, when it was asked for.
             curve, (text,) = campaign.target.check_curve(y), _check_notes(note, 1)
             return self.change(lambda: campaign.answer_request(request, curve, text))
-        X = campaign.space.check_designs(x, "the design x")
+        X = self._runs(x, corner, "tell")
         if len(X) == 1 and not (isinstance(y, list | tuple) and len(y) == 1):
             Y = [campaign.target.check_curve(y)]
         else:
@@ -102,9 +111,20 @@ class Ledger:
 
         self.change(step)
 
-    def cancel(self, x: Any) -> None:
+    def _runs(self, x: Any, corner: Any, method: str) -> Array:
+        """Return designs as the campaign holds them, with their corners if it has any."""
+        campaign = self.campaign
+        space = campaign.space if corner is IN_THE_RUN else campaign.stated[0]
+        X = space.check_designs(x, "the design x")
+        if corner is IN_THE_RUN or corner is campaign.corners is None:
+            return X
+        if campaign.corners is None:
+            raise TypeError(f"corner is {reprlib.repr(corner)}, but the problem has no corners")
+        return campaign.corners.told(X, corner, method)
+
+    def cancel(self, x: Any, corner: Any = IN_THE_RUN) -> None:
         """Forget one pending design or a stack of them."""
-        X = self.campaign.space.check_designs(x, "the design x")
+        X = self._runs(x, corner, "cancel")
         self.change(lambda: self.campaign.cancel(X))
 
     def withdraw(self, index: Any) -> None:

@@ -36,6 +36,8 @@ def describe(campaign: Campaign) -> tuple[dict[str, Any], dict[str, Array]]:
         "method": campaign.options.name,
         "options": dataclasses.asdict(campaign.options),
     }
+    if campaign.corners is not None:
+        problem["corners"] = campaign.corners.stored()
     if target.loss.is_fit:
         problem |= {"loss": target.loss_name, "has_tolerance": target.has_tolerance}
     if target.cost is not None:

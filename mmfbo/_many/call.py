@@ -31,6 +31,7 @@ LONGEST_CHUNK = 256
 _REFUSED = {
     "executor": "it runs the targets on `workers` threads",
     "batch_size": "each fit evaluates one design at a time, and `workers` fits run side by side",
+    "corners": "use minimize, which chooses the corners to run",
     "cost": "call minimize for each target",
     "callback": "use progress=True, or call minimize for each target",
     "checkpoint": "fit the targets in slices, and save the fits of each",

@@ -66,6 +66,12 @@ class Constraints:
         self.tolerance[: len(rounding)] += rounding
         self._slack = np.where(self.equality, self.tolerance, 0.0)
 
+    def nonlinear(self) -> list[tuple[Any, Array, Array]]:
+        """Return each function with its lower and upper bounds."""
+        ends = len(self.matrix) + np.cumsum([0, *self._counts])
+        sides = (np.split(side, ends)[1:-1] for side in (self.low, self.high))
+        return list(zip(self.functions, *sides, strict=True))
+
     def values(self, X: Array) -> Array:
         """Return (k, rows) c(x) for (k, size) designs."""
         # einsum, unlike BLAS, rounds a design alike whether it comes alone or in a stack.

@@ -5,21 +5,27 @@ from __future__ import annotations
 from typing import Any
 
 from mmfbo._base.checks import whole_number
+from mmfbo._problem.corners import Corners
 from mmfbo._running.runner import Runner, Serial
 
 
-def runner_for(simulate: Any, catch: Any, executor: Any, batch_size: Any = None) -> Runner:
+def runner_for(
+    simulate: Any, catch: Any, executor: Any, batch_size: Any = None, corners: Corners | None = None
+) -> Runner:
     """Return the runner that these arguments describe, or say which of them is wrong."""
     check_simulator(simulate)
     if batch_size is not None:
         batch_size = whole_number(batch_size, "batch_size")
     caught = check_catch(catch)
+    by_key = corners and dict(zip(corners.keys.tolist(), corners.values, strict=True))
+    if executor is None and by_key:
+        return Serial(lambda run: simulate(run[:-1], by_key[run[-1]]), caught, batch_size or 1)
     if executor is None:
         return Serial(simulate, caught, batch_size or 1)
     from mmfbo._running.executors import check_executor
     from mmfbo._running.workers import Workers
 
-    return Workers(check_executor(executor), simulate, caught, batch_size)
+    return Workers(check_executor(executor), simulate, caught, batch_size, by_key or None)
 
 
 def check_simulator(simulate: Any) -> None:

@@ -7,9 +7,9 @@ import contextlib
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
-from mmfbo._result import summarize
 from mmfbo._running.runner import Outcome, Runner
 from mmfbo._status import Status
+from mmfbo._summary import summarize
 
 
 class Loop(abc.ABC):

@@ -20,7 +20,7 @@ LEAST_SAVING, FINEST_SAVING = 1e-3, 1e-6
 
 def default_patience(campaign: Campaign) -> int:
     """Return how many evaluations without a gain suggest that more would not help."""
-    return 3 * (campaign.space.d + 1)
+    return 3 * (campaign.stated[0].d + 1)
 
 
 def since_gain(campaign: Campaign, goal: float | None = None) -> int:
@@ -28,16 +28,16 @@ def since_gain(campaign: Campaign, goal: float | None = None) -> int:
 
     The rule is in search/patience.pxi. The starting designs do not count, nor do failures, which
     say nothing of whether a better curve exists, nor evaluations that were withdrawn or made for
-    `explain`.
+    `explain`. With corners it counts designs, however many runs each has had.
     """
-    history = campaign.history
+    history = campaign.judged()
     rows = history.rows[history.evidence().eligible]
     if history.marks.for_explain:
         rows = rows[~np.isin(rows, list(history.marks.for_explain))]
-    start = max(campaign.n_init, campaign.space.d + 1, len(campaign.guesses))
+    start = max(campaign.n_init, campaign.stated[0].d + 1, len(campaign.guesses))
     if len(rows) <= start:
         return 0
-    scores, loss = history.signed_scores()[0][rows], campaign.target.loss
+    scores, loss = history.signed_scores()[0][rows], history.target.loss
     if campaign.target.cost is not None:
         is_met = np.isin(rows, history.rows[history.passing()])
         if np.isfinite(history.costs()[rows[is_met]]).any():
@@ -75,10 +75,11 @@ def _noise(campaign: Campaign) -> float:
     answer = campaign.answer(*campaign.history.scores())
     if answer is None or not answer.noisy:
         return 0.0
-    evidence = campaign.history.evidence()
+    history = campaign.judged()
+    evidence = history.evidence()
     best = evidence.incumbent(evidence.eligible)
     order = ((evidence.U - evidence.U[best]) ** 2).sum(axis=1).argsort(kind="stable")
-    near = campaign.target.loss.deviations(evidence.R[order[: NOISE_NEIGHBOURS + 1]])
+    near = history.target.loss.deviations(evidence.R[order[: NOISE_NEIGHBOURS + 1]])
     return min(itertools.starmap(_scatter, itertools.combinations(near, 2)))
 
 

@@ -48,6 +48,9 @@ class Progress:
             costs, passing = history.costs(), history.rows[history.passing()]
             last = last if failed else f"{last.ljust(len(name) + 11)}  cost {costs[-1]:<11.6g}"
             best = f"cost {costs[passing[0]]:.6g}" if len(passing) else f"margin {best}"
+        if campaign.corners is not None:
+            last = f"{campaign.corners.name_of(history.X[-1])}  {last}"
+            best = _best_at_corners(campaign, show)
         seconds = time.monotonic() - self._start if outcome.seconds is None else outcome.seconds
         cells = [
             f"{campaign.spent:>{len(str(self._budget))}}/{self._budget}",
@@ -58,6 +61,18 @@ class Progress:
             self._gist(outcome.note or "the curve is not finite") if failed else "",
         ]
         self.say("  ".join(filter(None, cells)))
+
+
+def _best_at_corners(campaign: Campaign, show: Callable[[float], str]) -> str:
+    """One run says little of a design, so the best so far is the campaign's answer."""
+    g, allowed = campaign.history.scores()
+    if (answer := campaign.answer(g, allowed, observed=True)) is None:
+        return "none"
+    if campaign.target.cost is not None and campaign.reaches(answer, g[answer.row], 1.0):
+        return f"cost {campaign.cost_of(answer):.6g}"
+    return "margin " * bool(campaign.target.cost) + show(
+        campaign.history.signed_scores()[0][answer.row]
+    )
 
 
 def _g(score: float) -> str:

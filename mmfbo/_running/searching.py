@@ -11,12 +11,13 @@ from typing import Any
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import NoneFound, SpaceExhausted
 from mmfbo._campaign.ledger import BudgetTaken, Ledger
-from mmfbo._result import Result, summarize
+from mmfbo._result import Result
 from mmfbo._running.loop import Loop
 from mmfbo._running.patience import since_gain
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome, Runner
 from mmfbo._status import Status
+from mmfbo._summary import summarize
 
 
 class SearchLoop(Loop):
@@ -70,7 +71,9 @@ class SearchLoop(Loop):
                 return x
         if not self._queued and not self._exhausted:
             try:
-                self._queued = self.ledger.ask(self.runner.batch, budget=self._budget)
+                self._queued = self.ledger.ask(
+                    self.runner.batch, budget=self._budget, goal=self._goal
+                )
             except BudgetTaken:
                 pass
             except SpaceExhausted as error:

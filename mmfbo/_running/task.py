@@ -20,7 +20,8 @@ Report = tuple[Any, str | None, BaseException | None]
 
 
 def evaluate(
-    simulate: Callable[[Any], Any],
+    simulate: Callable[..., Any],
+    corners: dict[float, Any] | None,
     catch: tuple[type[BaseException], ...],
     deaths: frozenset[str],
     pickled: bool,
@@ -29,6 +30,8 @@ def evaluate(
 ) -> Report:
     """Run the simulator at x, or with None only show that this worker could.
 
+    With `corners`, which are by their keys, x ends in one of those.
+
     `ticket` is never repeated, so that an executor which remembers calls, as Dask does by
     default, runs each one. This function uses no global name, so that it can be sent as code.
     """
@@ -36,7 +39,8 @@ def evaluate(
     import traceback
 
     try:
-        y = None if x is None else simulate(x)
+        arguments = (x,) if corners is None or x is None else (x[:-1], corners[x[-1]])
+        y = None if x is None else simulate(*arguments)
     except catch as error:
         return None, f"{type(error).__name__}: {error}", None
     except Exception as error:
@@ -61,7 +65,8 @@ def evaluate(
 
 
 def task(
-    simulate: Callable[[Any], Any],
+    simulate: Callable[..., Any],
+    corners: dict[float, Any] | None,
     catch: tuple[type[BaseException], ...],
     *,
     pickled: bool,
@@ -73,6 +78,7 @@ def task(
     a function's code, whose workers then need no mmfbo.
     """
     function = types.FunctionType(evaluate.__code__, {}) if as_code else evaluate
-    bound: Any = functools.partial(function, simulate, catch, DEATHS, pickled, uuid.uuid4().hex)
+    ticket = uuid.uuid4().hex
+    bound: Any = functools.partial(function, simulate, corners, catch, DEATHS, pickled, ticket)
     bound.__name__ = "evaluate"  # Parsl asks for it
     return bound

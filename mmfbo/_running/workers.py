@@ -33,16 +33,19 @@ class Workers(Runner):
     def __init__(
         self,
         executor: Any,
-        simulate: Callable[[Array], Any],
+        simulate: Callable[..., Any],
         catch: tuple[type[BaseException], ...],
         width: int | None,
+        corners: dict[float, Any] | None = None,
     ) -> None:
         super().__init__()
         self._executor, self._catch = executor, catch
         self._width = width or executors.worker_count(executor)
         pickled = not isinstance(executor, futures.ThreadPoolExecutor)
         as_code = executors.sends_code(executor)
-        self._task = functools.partial(task, simulate, catch, pickled=pickled, as_code=as_code)
+        self._task = functools.partial(
+            task, simulate, corners, catch, pickled=pickled, as_code=as_code
+        )
         self._new_pool = executors.pool_maker(executor)
         self._owned = False
         self._running: dict[Any, Array] = {}

@@ -32,7 +32,9 @@ def _ask(args: argparse.Namespace) -> int:
     optimizer = config.optimizer(config.checkpoint)
     names = tuple(config.parameters)
     try:
-        designs = ledger_of(optimizer).ask(args.count, budget=config.budget, fixed=fixed)
+        designs = ledger_of(optimizer).ask(
+            args.count, budget=config.budget, goal=config.goal, fixed=fixed
+        )
     except BudgetTaken as error:
         raise ValueError(f"{error}; raise it in {config.path} to go on") from None
     if args.json:
