@@ -55,7 +55,7 @@ cdef void adopt_view(Run* run, const View* view, idx centre) noexcept nogil:
         key.centre, key.origin = centre + 1, run.state.origin
     if view.chosen != NULL:
         key.told = run.evidence.count.told
-    if view.bent or view.costs:
+    if view.bent or view.costs or view.in_decibels:
         key.told = -1 - header.clock  # Their forms are chosen anew for each model.
     if memcmp(&key, &header.key, sizeof(ViewKey)):
         header.key, header.filled = key, 0

@@ -107,6 +107,7 @@ cdef int solve_cost_stage(Step* step, Run* run, Descent* descent, double* v) exc
     cdef Aim aim = Aim(
         1, violation, step.local.price, s.deepest_gain * min(descent.reduction or 1, 1.0)
     )
+    cdef Forecast there
     cdef idx turn
     step.sub.minimax, step.sub.p = True, model_on_grid(&step.local, run.scratch)
     step.sub.multipliers = take(run.scratch, step.local.view.terms.width)
@@ -121,6 +122,11 @@ cdef int solve_cost_stage(Step* step, Run* run, Descent* descent, double* v) exc
         if factor == 0 or 1 / s.fair_price < factor < s.fair_price or turn == s.pricings - 1:
             break
         aim.price *= clip(factor, 1 / s.repricing, s.repricing)
+    if violation > 0:
+        # Whatever the multipliers say, the way back inside the limits must be a gain.
+        forecast_at(&there, step, v)
+        if there.score - 1 < violation:
+            aim.price = max(aim.price, there.rise / (violation - max(there.score - 1, 0.0)))
     set_price(run, descent, clip(aim.price, 1e-100, 1e100))
 
 

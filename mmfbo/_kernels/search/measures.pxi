@@ -3,6 +3,8 @@
 # A bandwidth, a settling time or a current is mostly a product of powers of the parameters, so its
 # logarithm is nearly a plane. The logarithm is scaled to agree with the residual at the centre's
 # value and at the limit. A step then aims at the true limit, and the optimum is the same.
+#
+# Beside measures or a cost, a curve that is judged in decibels may be modelled in them too.
 
 
 cdef inline double logarithm_of(const Logarithm* form, double ratio) noexcept nogil:
@@ -99,6 +101,56 @@ cdef int bend_costs(
             form.least, form.gain = 0, form.gain / fabs(worst)
 
 
+cdef bint decibels_predict_better(
+    Run* run, const idx* rows, const LeftOut* model, idx start, idx stop
+) except -1 nogil:
+    """Compare a curve's errors in decibels with those by way of its complex response."""
+    if model == NULL:
+        return True
+    cdef idx points[PHASE_POINTS]
+    cdef idx i, k, t, P = 0, T = run.evidence.loss.points, mark = run.scratch.used
+    cdef const double** curves = take_pointers(run.scratch, model.n)
+    cdef const double* r
+    cdef double* f
+    cdef double predicted, by_response, by_level, total = 0
+    cdef Misses misses
+    for t from stop > t >= start by (stop - start - 1) // PHASE_POINTS + 1:
+        points[P], P = t, P + 1
+    for i in range(model.n):
+        r, f = cell(run.evidence, RESIDUALS, rows[i]), take_raw(run.scratch, 3 * P)
+        for k in range(P):
+            f[k], f[P + k] = r[points[k]], r[T + points[k]]
+            f[2 * P + k] = transformed_at(&run.evidence.loss, r, points[k])
+        curves[i] = f
+    leave_each_out(&misses, model, run.scratch, curves, 1, 3 * P)
+    for i in range(model.n):
+        r, f, by_response, by_level = curves[i], misses.errors + i * misses.ld, 1e-100, 1e-100
+        for k in range(P):
+            predicted = 20 * log10(magnitude(r[k] - f[k], r[P + k] - f[P + k]) + 1e-15)
+            by_response += fabs(predicted - r[2 * P + k])
+            by_level += fabs(f[2 * P + k])
+        total += log(by_level / by_response)
+    release(run.scratch, mark)
+    return total < 0
+
+
+cdef int take_decibels(View* view, Run* run, const idx* rows, const LeftOut* model) except -1 nogil:
+    """Give the model each curve in decibels that is smoother so, as a gain is and a null is not."""
+    cdef const Loss* loss = &run.evidence.loss
+    cdef idx c, i, start, stop
+    for c in range(loss.curves if loss.paired else 0):
+        start, stop = loss.starts[c], loss.starts[c + 1]
+        if loss.lines.transform[start] != DECIBELS:
+            continue
+        if decibels_predict_better(run, rows, model, start, stop):
+            if not view.in_decibels:
+                own_lines(&view.lines, run.scratch, 0)
+            view.in_decibels = True
+            for i in range(view.lines.points):
+                if start <= (view.chosen[i] if view.chosen else i) < stop:
+                    view.lines.transform[i] = IDENTITY
+
+
 cdef int choose_forms(View* view, Run* run, const idx* rows, idx n, double price) except -1 nogil:
     """Decide on logarithms from the n rows of a local model, of which the centre's is the first.
 
@@ -113,13 +165,21 @@ cdef int choose_forms(View* view, Run* run, const idx* rows, idx n, double price
             model = &left_out
     bend_measures(view, run, rows, n, model)
     bend_costs(view, run, rows, n, model, price)
+    take_decibels(view, run, rows, model)
+    if view.in_decibels:
+        lay_out_terms(view, run)
 
 
 cdef void write_bent(const View* view, const Evidence* e, idx row, double* channels) noexcept nogil:
-    """Replace the measures that are modelled in logarithms."""
+    """Replace the curves and the measures that are modelled in logarithms."""
     cdef const Logarithm* form
     cdef double ratio
-    cdef idx k
+    cdef idx k, t
+    for k in range(view.lines.points if view.in_decibels else 0):
+        t = view.chosen[k] if view.chosen else k
+        if view.lines.transform[k] != e.loss.lines.transform[t]:
+            channels[k] = transformed_at(&e.loss, cell(e, RESIDUALS, row), t)
+            channels[view.lines.points + k] = 0
     for k in range(view.bent):
         form = view.forms + k
         ratio = ratio_at(&e.loss, form.point, cell(e, RESIDUALS, row)[form.point])

@@ -32,6 +32,7 @@ cdef struct View:
     double* softness  # its signed width
     idx bent  # how many measures are in logarithms
     Logarithm* forms
+    bint in_decibels  # whether some curves are, and so have no transform among the lines
     idx costs  # how many follow the grid's points, each with a term of its own
     Logarithm* cost_forms
     # The rest is in a posterior's columns, which `Terms` describes.
@@ -206,8 +207,8 @@ cdef int weigh_columns(View* view, Scratch* scratch, const Lines* lines) except 
         copy(view.column_weights + view.terms.width, view.column_weights, view.terms.width)
 
 
-cdef int add_cost_lines(Lines* lines, Scratch* scratch, idx costs) except -1 nogil:
-    """Replace the lines with a copy that has one more point and term for each cost."""
+cdef int own_lines(Lines* lines, Scratch* scratch, idx costs) except -1 nogil:
+    """Replace the lines with a copy to change, with a point and a term for so many costs too."""
     cdef Lines own = lines[0]
     cdef idx k, T = own.points + costs, K = own.count + costs
     lines[0] = Lines(
@@ -221,11 +222,13 @@ cdef int add_cost_lines(Lines* lines, Scratch* scratch, idx costs) except -1 nog
         lines.transform[own.points + k], lines.point[own.count + k] = IDENTITY, own.points + k
 
 
-cdef int apply_leniency(View* view, Run* run, Lines* lines) except -1 nogil:
+cdef int apply_leniency(View* view, Run* run) except -1 nogil:
     """Scale each limit's terms about 1, and its weight in the model likewise."""
     cdef double* weights = take_raw(run.scratch, view.lines.points)
+    cdef Lines* lines = &view.lines
     cdef double factor
     cdef idx k, t
+    own_lines(lines, run.scratch, 0)
     for k in range(view.lines.count):
         t = lines.point[k]
         factor = run.leniency[view.chosen[t] if view.chosen else t]
@@ -240,6 +243,7 @@ cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
     cdef const Evidence* e = run.evidence
     view.stage, view.centre, view.chosen, view.clipped = stage, centre, NULL, 0
     view.lines, view.weights = e.loss.lines, e.loss.weights
+    view.in_decibels = False
     view.bent, view.costs = 0, e.loss.costs if stage == COST else 0
     if view.stage == PROFILES:
         view.lines.points, view.weights = e.profiles, take_raw(run.scratch, e.profiles)
@@ -248,13 +252,19 @@ cdef int new_view(View* view, Run* run, int stage, idx centre) except -1 nogil:
         thin_grid(view, run, centre)
     if is_partial(stage):
         weigh_fitted_points(view, run)
+    if view.costs:
+        apply_leniency(view, run)
     if view.lines.count and view.lines.points >= run.settings.fewest_clipped:
         place_soft_clip(view, run, centre)
+    lay_out_terms(view, run)
+
+
+cdef int lay_out_terms(View* view, Run* run) except -1 nogil:
+    """Set the view's columns from its lines and its costs."""
     cdef Lines lines = view.lines
     if view.costs:
-        add_cost_lines(&lines, run.scratch, view.costs)
-        apply_leniency(view, run, &lines)
-    view.channels = lines.points * (1 + e.loss.paired)
+        own_lines(&lines, run.scratch, view.costs)
+    view.channels = lines.points * (1 + run.evidence.loss.paired)
     new_terms(&view.terms, run.scratch, &lines, view.channels)
     view.columns = term_columns(&view.terms)
     view.width = padded(view.columns)
