@@ -23,6 +23,8 @@ from mmfbo._result import Result
 
 # Without vowels or digits, an id is never a word, a number or a date.
 _LETTERS = "bcdfghjkmnpqrstvwxz"
+# Stands in an id for a corner that was removed, or whose settings have changed since the run.
+FORMER = "former-corner"
 
 
 class NotPending(ValueError):
@@ -33,6 +35,22 @@ def design_id(x: Array) -> str:
     """Return six letters that depend on the design alone, so that every terminal agrees."""
     digest = hashlib.sha256(x.astype("<f8").tobytes()).digest()
     return "".join(_LETTERS[byte % len(_LETTERS)] for byte in digest[:6])
+
+
+def _id_at(x: Array, corner: str | None) -> str:
+    return f"{design_id(x)}.{corner or FORMER}"
+
+
+def run_id(result: Result, row: int) -> str:
+    """Return an evaluation's id: its design's, and with corners a dot and the corner's name."""
+    x = result.X[row]
+    return _id_at(x, result.corner[row]) if result.corners else design_id(x)
+
+
+def id_in(campaign: Campaign, run: Array) -> str:
+    """Return what `run_id` does, for a run as the campaign holds it, such as a pending one."""
+    corners = campaign.corners
+    return design_id(run) if corners is None else _id_at(run[:-1], corners.name_of(run))
 
 
 def plain(value: float) -> int | float:
@@ -48,6 +66,23 @@ def describe(names: tuple[str, ...], x: Array) -> str:
 def as_json(names: tuple[str, ...], x: Array) -> dict[str, object]:
     """Return a design with its id."""
     return {"id": design_id(x), "parameters": dict(zip(names, map(plain, x), strict=True))}
+
+
+def describe_run(campaign: Campaign, run: Array) -> str:
+    """Return one of `campaign.pending` on a line: its id, which names any corner, and design."""
+    names = campaign.stated[0].names
+    return f"{id_in(campaign, run)}  {describe(names, run[: len(names)])}"
+
+
+def run_as_json(campaign: Campaign, run: Array) -> dict[str, object]:
+    """Return one of `campaign.pending` with its id, and with any corner's name and settings."""
+    names, corners = campaign.stated[0].names, campaign.corners
+    facts = as_json(names, run[: len(names)]) | {"id": id_in(campaign, run)}
+    if corners is None:
+        return facts
+    settings = {name: value for name, _, value in corners.stored()}
+    corner = corners.name_of(run)
+    return facts | {"corner": corner, "settings": settings.get(corner)}
 
 
 def settle(
