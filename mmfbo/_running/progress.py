@@ -49,7 +49,8 @@ class Progress:
             last = last if failed else f"{last.ljust(len(name) + 11)}  cost {costs[-1]:<11.6g}"
             best = f"cost {costs[passing[0]]:.6g}" if len(passing) else f"margin {best}"
         if campaign.corners is not None:
-            last = f"{campaign.corners.name_of(history.X[-1])}  {last}"
+            if not outcome.label:  # A run's label names its corner already.
+                last = f"{campaign.corners.name_of(history.X[-1])}  {last}"
             best = _best_at_corners(campaign, show)
         seconds = time.monotonic() - self._start if outcome.seconds is None else outcome.seconds
         cells = [
