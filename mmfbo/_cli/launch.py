@@ -36,6 +36,7 @@ def simulator_of(config: Config, args: argparse.Namespace) -> tuple[Simulator, R
             parameters=config.parameters,
             here=config.path.parent,
             files=[curve.output for curve in config.curves.values() if curve.output],
+            corners=config.corners,
         )
     except ValueError as error:
         raise ValueError(f"{config.path}: {error}") from None

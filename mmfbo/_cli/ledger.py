@@ -16,6 +16,7 @@ from mmfbo._campaign import checkpoint
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import holds_run
 from mmfbo._cli.config import Config, read_config
+from mmfbo._cli.config.corners import FORMER
 from mmfbo._cli.config.curves import Told
 from mmfbo._optimizer import Optimizer, ledger_of, view_of
 from mmfbo._problem.target import UNNAMED
@@ -23,8 +24,6 @@ from mmfbo._result import Result
 
 # Without vowels or digits, an id is never a word, a number or a date.
 _LETTERS = "bcdfghjkmnpqrstvwxz"
-# Stands in an id for a corner that was removed, or whose settings have changed since the run.
-FORMER = "former-corner"
 
 
 class NotPending(ValueError):
@@ -156,7 +155,7 @@ def resume(config: Config) -> Optimizer:
 
 
 def _pending_by_id(campaign: Campaign) -> dict[str, Array]:
-    return {design_id(x): x for x in campaign.pending}
+    return {id_in(campaign, x): x for x in campaign.pending}
 
 
 def _pending(campaign: Campaign, name: str) -> Array:
@@ -166,7 +165,7 @@ def _pending(campaign: Campaign, name: str) -> Array:
 
 
 def _not_pending(campaign: Campaign, name: str) -> NotPending:
-    if rows := [row for row, x in enumerate(campaign.history.X) if design_id(x) == name]:
+    if rows := [row for row, x in enumerate(campaign.history.X) if id_in(campaign, x) == name]:
         if rows[-1] in campaign.history.marks.withdrawn:
             return NotPending(f"{name} was withdrawn; to tell it again, add --replace")
         return NotPending(

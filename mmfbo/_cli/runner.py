@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import cmath
 import contextlib
 import math
 import time
+
+import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.config import Config, Simulator
 from mmfbo._cli.config.curves import Told
-from mmfbo._cli.ledger import NotPending, design_id, settle
+from mmfbo._cli.ledger import NotPending, id_in, settle
+from mmfbo._cli.outputs import Absence, measures_in, without_value
 from mmfbo._cli.render.text import gist
 from mmfbo._files.dialect import Ambiguous
+from mmfbo._files.measures import read_measures
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._running.process.job import Attempt, Job, unrecorded
-from mmfbo._running.process.supervisor import STDOUT
+from mmfbo._running.process.supervisor import STDERR, STDOUT
 from mmfbo._running.process.templates import Recipe
 from mmfbo._running.progress import Progress
 from mmfbo._running.runner import Outcome, Runner
@@ -31,6 +36,10 @@ _PAUSE_SECONDS = (0.001, 0.1)
 
 class Interrupted(BaseException):
     """A signal has asked the run to end."""
+
+
+class _NeverAppeared(Ambiguous):
+    """No run has named a measure, so it is rather misspelt than failed."""
 
 
 class Jobs(Runner):
@@ -53,6 +62,7 @@ class Jobs(Runner):
         self._attempts: dict[str, Attempt] = {}  # of the outcomes that are not yet recorded
         self._failures = 0  # in a row
         self._last_failure = ""
+        self._mentioned: set[str] = set()  # the measures that a run has named, if only as failed
 
     def has_room(self) -> bool:
         if self._signals:
@@ -61,11 +71,11 @@ class Jobs(Runner):
         return busy < self._simulator.workers and not self.gave_up
 
     def start(self, x: Array) -> None:
-        name, runs = design_id(x), self._simulator.runs
+        name, runs = id_in(self._campaign, x), self._simulator.runs
         if (earlier := unrecorded(x, name, self._recipe, runs)) is not None:
             # Output that cannot be read may come from a set-up that has since been mended.
             with contextlib.suppress(ValueError, OSError):
-                self._finish(earlier, Outcome(x, self._read(earlier)))
+                self._finish(earlier, self._read(earlier))
                 return
             earlier.drop_receipt()
         self._jobs.append(Job(x, name, self._recipe, runs, self._simulator.timeout))
@@ -103,13 +113,13 @@ class Jobs(Runner):
         self._attempts[attempt.id] = attempt
         self.finished.append(outcome._replace(label=attempt.id, seconds=attempt.seconds))
 
-    def _read(self, attempt: Attempt) -> dict[str, Told]:
-        """Return a finished run's curves, or raise ValueError with why there are none."""
+    def _read(self, attempt: Attempt) -> Outcome:
+        """Return a finished run's curves and measures, or raise ValueError with why it has none."""
         if attempt.failure:
             raise ValueError(attempt.failure)
-        values = {}
-        for name, curve in self._config.curves.items():
-            path = attempt.folder / (curve.output or STDOUT)
+        config, files = self._config, {}
+        for name, curve in config.curves.items():
+            path = files[name] = attempt.folder / (curve.output or STDOUT)
             if not path.is_file():
                 raise ValueError(f"the simulator did not write {curve.output} in its folder")
             if curve.output is None and not path.stat().st_size:
@@ -117,25 +127,54 @@ class Jobs(Runner):
                     f"the simulator printed nothing; if it writes a file, name it as {curve.place}"
                     ".output"
                 )
+        values: dict[str, Told] = {}
+        for name, curve in config.sweeps.items():
             try:
-                values[name] = curve.read(path)
+                values[name] = curve.read(files[name])
             except Ambiguous as error:
                 raise Ambiguous(f"{error}; options go under [{curve.place}.output]") from None
-        return values
+        measures, absences = measures_in(config, files)
+        values |= measures
+        if absences:
+            # ngspice says on its error output alone that a .meas has failed.
+            with contextlib.suppress(ValueError, OSError):
+                names = {absence.name: "" for absence in absences}
+                said = read_measures(attempt.folder / STDERR, names).values
+                self._mentioned |= {name for name, value in said.items() if cmath.isnan(value)}
+        lacking = without_value(config, values)
+        self._check_absences(absences, gave_nothing=len(lacking) == len(values))
+        note = f"no value for {', '.join(lacking)}" if lacking else None
+        return Outcome(attempt.x, values, note)
+
+    def _check_absences(self, absences: list[Absence], *, gave_nothing: bool) -> None:
+        """Raise if a run leaves out a measure that no other run has given."""
+        self._mentioned |= self._config.measures.keys() - {absence.name for absence in absences}
+        for absence in absences:
+            told = self._campaign.history.Y[:, self._campaign.target.segments[absence.name]]
+            if absence.name in self._mentioned or not np.isnan(told).all():
+                continue
+            # A simulator may break down at one design, and still exit with 0.
+            if gave_nothing and not absence.likely:
+                raise ValueError(str(absence))
+            raise _NeverAppeared(
+                f"{absence} If a run leaves it out when it fails, set "
+                f"{self._config.measures[absence.name].place}.may_be_absent = true"
+            )
 
     def _outcome(self, job: Job) -> Outcome:
         if job.was_stopped:
             text = f"the run in {job.folder} was ended from outside; the same command resumes"
             return Outcome(job.x, error=ValueError(text))
         try:
-            return Outcome(job.x, self._read(job))
+            return self._read(job)
         except (ValueError, OSError) as error:
             words = "" if isinstance(error, Ambiguous) else job.last_words()
             note = f"{error}\n{words}".strip()
             # These say nothing about the design. It stays pending, and costs no evaluation.
             if job.status in _CANNOT_START and not self._has_worked:
                 return Outcome(job.x, error=ValueError(f"the simulator cannot start: {gist(note)}"))
-            if isinstance(error, Ambiguous) and not self._has_worked:
+            is_unclear = isinstance(error, Ambiguous) and not self._has_worked
+            if is_unclear or isinstance(error, _NeverAppeared):
                 return Outcome(job.x, error=error)
             return Outcome(job.x, note=note)
 

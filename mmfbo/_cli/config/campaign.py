@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array
-from mmfbo._base.suggest import suggest
+from mmfbo._cli.config.corners import read_corners_table
 from mmfbo._cli.config.curves import Curve, read_target
+from mmfbo._cli.config.measures import Measure, read_cost, read_measures_table
 from mmfbo._cli.config.parameters import (
     Spread,
+    read_coefficients,
     read_guesses,
     read_parameter,
     read_spreads,
@@ -24,6 +26,7 @@ from mmfbo._cli.config.reading import locate
 from mmfbo._cli.config.table import Table
 from mmfbo._methods import Auto
 from mmfbo._optimizer import Optimizer, Resuming
+from mmfbo._problem.corners import Corners
 from mmfbo._problem.loss import LOSSES
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
@@ -31,6 +34,7 @@ from mmfbo._running.process.templates import is_file
 
 _KEYS = ("budget", "goal", "seed", "method", "noisy", "loss", "n_init", "checkpoint", "patience")
 _TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator")
+_SIGN_OFF = ("measures", "cost", "corners")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,8 @@ class Config:
     path: Path
     checkpoint: Path
     parameters: dict[str, Parameter]
-    curves: dict[str, Curve]
+    curves: dict[str, Curve]  # the measures among them, after the others
+    corners: Corners | None
     simulator: Simulator | None
     budget: int | None
     goal: float | None
@@ -61,6 +66,16 @@ class Config:
     spreads: dict[str, Spread]  # of the parameters that state one
     units: dict[str, str]  # likewise
 
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """The curves that are one number each."""
+        return {name: curve for name, curve in self.curves.items() if isinstance(curve, Measure)}
+
+    @property
+    def sweeps(self) -> dict[str, Curve]:
+        """The curves that have a grid."""
+        return {name: c for name, c in self.curves.items() if not isinstance(c, Measure)}
+
     def spread_at(self, x: Array) -> dict[str, float]:
         """Return the manufacturing spreads around a design, each in its parameter's unit."""
         design = dict(zip(self.parameters, x.tolist(), strict=True))
@@ -68,17 +83,21 @@ class Config:
 
     def optimizer(self, checkpoint: Path | None) -> Optimizer:
         """Return the optimiser for this problem."""
+        judged = {name: curve for name, curve in self.curves.items() if curve.target is not None}
         problem: dict[str, Any] = {
-            key: {name: getattr(curve, key) for name, curve in self.curves.items()}
-            for key in ("target", "grid", "tolerance", "transform")
+            "target": {name: curve.target for name, curve in judged.items()},
+            "grid": {name: curve.grid for name, curve in self.sweeps.items()},
+            "tolerance": {name: curve.tolerance for name, curve in judged.items()},
+            "transform": {name: curve.transform for name, curve in self.curves.items()},
         }
-        if list(self.curves) == [UNNAMED]:
+        if list(self.curves) == list(self.sweeps) == [UNNAMED]:
             problem = {key: by_name[UNNAMED] for key, by_name in problem.items()}
-        elif any(curve.banded for curve in self.curves.values()):
+        elif any(curve.banded for curve in judged.values()):
             # Left out, a plain target that lacks a tolerance beside the others earns a warning.
             given = problem["tolerance"].items()
             problem["tolerance"] = {name: band for name, band in given if band is not None}
         problem |= self.options | {"x0": Resuming(self.options["x0"], self.checkpoint)}
+        problem["corners"] = self.corners
         try:
             # Without a checkpoint, every number comes from the file.
             with np.errstate(over=None if checkpoint else "raise"):
@@ -122,32 +141,31 @@ def _within(path: Path, error: ValueError) -> ValueError:
 
 
 def _read(top: Table, path: Path) -> Config:
-    top.only(*_KEYS, *_TABLES)
+    top.only(*_KEYS, *_TABLES, *_SIGN_OFF)
     table = top.table("parameters")
     parameters = {name: read_parameter(table, name) for name in table.values}
     if not any(entry.low < entry.high for entry in parameters.values()):
         raise ValueError("[parameters] needs at least one that is free, like width = [1, 5]")
     if "" in parameters:
         raise ValueError("a parameter needs a name")
-    if "target" in top.values and "targets" in top.values:
-        raise ValueError("give either one [target] or several [targets.NAME], not both")
     if (loss := top.text("loss", "max")) not in LOSSES:
         raise top.wrong("loss", '"max", "squares" or "soft_l1"')
-    if "targets" in top.values:
-        named = top.table("targets")
-        tables = {name: named.table(name) for name in named.values}
-    else:
-        tables = {UNNAMED: top.table("target")}
-    curves = {
-        name: read_target(own, path.parent, fit=loss != "max") for name, own in tables.items()
-    }
-    if not top.number("goal", 0) >= 0:
+    cost = read_cost(top, parameters)
+    curves = _curves(top, path.parent, fit=loss != "max")
+    curves |= read_measures_table(top, cost, curves)
+    if all(curve.target is None for curve in curves.values()):
+        raise ValueError(
+            "nothing is asked of a design; add a [target], or [measures] with limits, like "
+            "pm = { lower = 60 }"
+        )
+    if top.number("goal", 0) < 0 and cost is None:
         raise top.wrong("goal", "at least 0, since g is a square")
     return Config(
         path=path,
         checkpoint=locate(path.parent, top.text("checkpoint", f"./{path.stem}.db")),
         parameters=parameters,
         curves=curves,
+        corners=read_corners_table(top, parameters),
         simulator=_simulator(top.table("simulator"), path) if "simulator" in top.values else None,
         budget=top.whole("budget", None),
         goal=top.number("goal", None),
@@ -156,6 +174,7 @@ def _read(top: Table, path: Path) -> Config:
             "n_init": top.whole("n_init", None, least=0),
             "method": _method(top),
             "loss": loss,
+            "cost": cost,
             "rng": top.whole("seed", None, least=0),
             "x0": read_guesses(top, parameters),
         },
@@ -165,26 +184,29 @@ def _read(top: Table, path: Path) -> Config:
     )
 
 
+def _curves(top: Table, folder: Path, *, fit: bool) -> dict[str, Curve]:
+    if "target" in top.values and "targets" in top.values:
+        raise ValueError("give either one [target] or several [targets.NAME], not both")
+    if "targets" in top.values:
+        named = top.table("targets")
+        tables = {name: named.table(name) for name in named.values}
+    elif "target" in top.values or not top.values.keys() & {"measures", "cost"}:
+        tables = {UNNAMED: top.table("target")}
+    else:
+        tables = {}
+    return {name: read_target(table, folder, fit=fit) for name, table in tables.items()}
+
+
 def _constraints(top: Table, parameters: dict[str, Parameter]) -> list[Any]:
-    names = list(parameters)
     constraints = []
     for table in top.tables("constraints"):
         from scipy.optimize import LinearConstraint
 
         table.only("sum", "low", "high")
-        if not isinstance(table.values.get("sum"), dict) or not table.values["sum"]:
-            raise table.wrong("sum", f"the parameters' coefficients, like {{ {names[0]} = 1 }}")
-        terms = table.table("sum")
-        for name in terms.values:
-            if name not in names:
-                raise ValueError(f"{terms.name(name)} is not a parameter; {suggest(name, names)}")
+        row = read_coefficients(table, "sum", parameters)
         low, high = table.number("low", -math.inf), table.number("high", math.inf)
         if low > high or (math.isinf(low) and math.isinf(high)):
             raise ValueError(f"{table.place} needs low, high or both, with low <= high")
-        row = [float(terms.number(name, 0)) for name in names]
-        sizes = (max(abs(kind.low), abs(kind.high)) for kind in parameters.values())
-        if not math.isfinite(sum(abs(a) * size for a, size in zip(row, sizes, strict=True))):
-            raise ValueError(f"{terms.place} overflows within the bounds; scale it down")
         constraints.append(LinearConstraint([row], float(low), float(high)))
     return constraints
 

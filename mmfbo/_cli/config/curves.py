@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ Told = Values | tuple[Array, Values]
 _LABEL_KEYS = ("label", "unit", "grid_label", "grid_unit")
 _COMMON_KEYS = ("grid", "limits", "transform", "output", *_LABEL_KEYS)
 _PLAIN_KEYS = ("tolerance", "ignore")
+_TRANSFORMS = '"abs", "power", "db", "phase" or "degrees"'
 _A_GRID = "like { start = 0, stop = 1, points = 101 }"
 
 
@@ -38,19 +39,19 @@ class Curve:
 
     place: str  # its table in the file
     grid: Array
-    target: Values | list[Limit]
+    target: Values | list[Limit] | None
     tolerance: Array | None
     transform: str | None
     banded: bool  # whether the file gives a tolerance or limits
     output: str | None  # the file that a run writes; None for its standard output
-    options: dict[str, Any]  # how to read that file
-    sources: list[Path]
-    flipped: bool  # whether the grid is that of a descending file, turned round
-    x_label: str | None  # for an axis, with its unit
-    y_label: str | None
-    grid_unit: str
-    unit: str
-    log_grid: bool  # whether the grid is best drawn on a logarithmic axis
+    options: dict[str, Any] = field(default_factory=dict)  # how to read that file
+    sources: list[Path] = field(default_factory=list)
+    flipped: bool = False  # whether the grid is that of a descending file, turned round
+    x_label: str | None = None  # for an axis, with its unit
+    y_label: str | None = None
+    grid_unit: str = ""
+    unit: str = ""
+    log_grid: bool = False  # whether the grid is best drawn on a logarithmic axis
 
     def read(
         self, path: Path, *, partial: bool = True, spelling: Spelling = IN_TOML, **overrides: Any
@@ -66,11 +67,7 @@ class Curve:
     def accept(self, loaded: Loaded, *, partial: bool) -> Told:
         """Return a curve as the optimiser takes it, or raise if it does not suit this one."""
         points, values, order = loaded
-        takes_complex = self.transform or np.asarray(self.target).dtype.kind == "c"
-        if np.iscomplexobj(values) and not takes_complex:
-            raise Ambiguous(
-                f'the values are complex; set {self.place}.transform to "abs", "power" or "db"'
-            )
+        self.require_real_or_transformed(values)
         if order == "listed":
             return values
         if order == "absent":
@@ -98,6 +95,20 @@ class Curve:
             )
         return points, values
 
+    def require_real_or_transformed(self, values: Values) -> None:
+        """Refuse complex values, unless a transform or a complex target says how to judge them."""
+        takes_complex = self.transform or np.asarray(self.target).dtype.kind == "c"
+        if np.iscomplexobj(values) and not takes_complex:
+            raise Ambiguous(f"the values are complex; set {self.place}.transform to {_TRANSFORMS}")
+
+
+def read_transform(table: Table) -> str | None:
+    """Return the transform that a table names, if it does."""
+    transform: str | None = table.text("transform", None)
+    if transform not in transforms.CODES:
+        raise table.wrong("transform", _TRANSFORMS)
+    return transform
+
 
 def read_target(table: Table, folder: Path, *, fit: bool) -> Curve:
     """Return the curve that a [target] table describes. The files of a `fit` keep replicates."""
@@ -108,9 +119,7 @@ def read_target(table: Table, folder: Path, *, fit: bool) -> Curve:
             f'{table.place} needs either file = "..." or value = a number, or else tables '
             f"[[{table.name('limits')}]]"
         )
-    transform = table.text("transform", None)
-    if transform not in transforms.CODES:
-        raise table.wrong("transform", '"abs", "power" or "db"')
+    transform = read_transform(table)
     grid = _grid(table) if "grid" in table.values else None
     sources: list[Path] = []
     target: Any = None
@@ -288,7 +297,12 @@ def _output(table: Table) -> tuple[str | None, dict[str, Any]]:
         name, options = output.text("file", None), read_options(output)
     else:
         name, options = table.text("output", None), {}
+    return read_output_name(table, name), options
+
+
+def read_output_name(table: Table, name: str | None) -> str | None:
+    """Return the file that a table gives as its `output`, once it is checked."""
     # A file shared by all runs would pass one run's curve off as another's.
     if name is not None and (Path(name).anchor or ".." in Path(name).parts):
         raise ValueError(f"{table.name('output')} must lie in the run's own folder, not at {name}")
-    return name, options
+    return name

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from mmfbo._base.suggest import suggest
 from mmfbo._cli.config.table import Table, is_number
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real
 
@@ -90,6 +92,22 @@ def read_guesses(top: Table, parameters: dict[str, Parameter]) -> list[list[floa
             ]
         )
     return guesses
+
+
+def read_coefficients(table: Table, key: str, parameters: Mapping[str, Parameter]) -> list[float]:
+    """Return each parameter's coefficient in a sum like ``{ width = 1, gap = 2 }``."""
+    names = list(parameters)
+    if not isinstance(table.values.get(key), dict) or not table.values[key]:
+        raise table.wrong(key, f"the parameters' coefficients, like {{ {names[0]} = 1 }}")
+    terms = table.table(key)
+    for name in terms.values:
+        if name not in names:
+            raise ValueError(f"{terms.name(name)} is not a parameter; {suggest(name, names)}")
+    row = [float(terms.number(name, 0)) for name in names]
+    sizes = (max(abs(kind.low), abs(kind.high)) for kind in parameters.values())
+    if not math.isfinite(sum(abs(a) * size for a, size in zip(row, sizes, strict=True))):
+        raise ValueError(f"{terms.place} overflows within the bounds; scale it down")
+    return row
 
 
 def read_spreads(table: Table) -> dict[str, Spread]:

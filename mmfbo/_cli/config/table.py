@@ -13,7 +13,7 @@ from mmfbo._base.suggest import suggest
 from mmfbo._files.text import decode, read_bytes
 
 _REQUIRED: Any = object()
-_TOP_KEYS = ("budget", "goal", "seed", "method", "n_init", "patience", "x0")
+_TOP_KEYS = ("budget", "goal", "seed", "method", "n_init", "patience", "x0", "cost", "corners")
 
 
 def is_number(value: object) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 from mmfbo._base.arrays import Array
 from mmfbo._base.suggest import suggest
 from mmfbo._files.text import marked_encoding
+from mmfbo._problem.corners import COLUMN, Corners
 from mmfbo._problem.parameters import Choice, Integer, Parameter
 from mmfbo._running.process.supervisor import RECEIPT, STDERR, STDOUT
 
@@ -24,7 +25,8 @@ _PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")
 class Recipe:
     """How to set up one run. Making it checks all that can be checked without running.
 
-    `here` is the campaign's folder, and `files` are those in which a run leaves its curves.
+    `here` is the campaign's folder, and `files` are those in which a run leaves its curves. With
+    `corners`, each x is a run: a design, and then its corner's key.
     """
 
     def __init__(
@@ -35,8 +37,11 @@ class Recipe:
         parameters: Mapping[str, Parameter],
         here: Path,
         files: Iterable[str],
+        corners: Corners | None = None,
     ) -> None:
-        self._parameters = parameters
+        self._parameters, self._corners = parameters, corners
+        # The placeholders that each corner fills in.
+        self._at_corners = [{}] if corners is None else _placeholders_of(corners)
         self._here = here.absolute()
         self._templates = {path.name: path for path in templates}
         self._texts = {name: _read_template(path) for name, path in self._templates.items()}
@@ -55,11 +60,16 @@ class Recipe:
         # The places of the words that are paths. Braces in those belong to a file's name.
         self._paths = {place for place, path in enumerate(anchored) if path}
         self._check_program(command[0])
-        self._check_placeholders()
+        for corner in range(len(self._at_corners)):
+            used = self._check_placeholders(corner)
+        self._check_use(used)
 
     def prepare(self, x: Array, folder: Path) -> list[str]:
         """Write a design's input files into its folder, and return its arguments."""
-        values = self._values(x.tolist(), folder)
+        corner = 0 if self._corners is None else int(self._corners.of_runs(x)[0])
+        if corner < 0:
+            raise ValueError(f"the corner of the run in {folder} is no longer stated; cancel it")
+        values = self._values(x.tolist()[: len(self._parameters)], corner, folder)
         for name, (text, encoding) in self._texts.items():
             (folder / name).write_bytes(_fill(text, values).encode(encoding, _errors(encoding)))
             if os.access(self._templates[name], os.X_OK):
@@ -77,11 +87,11 @@ class Recipe:
         given = x.tolist(), list(self._parameters), self._command, self._texts
         return hashlib.sha256(ascii(given).encode()).hexdigest().encode()
 
-    def _values(self, x: list[float], folder: Path) -> dict[str, object]:
+    def _values(self, x: list[float], corner: int, folder: Path) -> dict[str, object]:
         values: dict[str, object] = {"here": self._here, "run": folder.absolute()}
         for (name, kind), value in zip(self._parameters.items(), x, strict=True):
             values[name] = int(value) if _is_whole(kind) else float(value)
-        return values
+        return values | self._at_corners[corner]
 
     def _anchor(self, word: str, outputs: set[str]) -> str | None:
         """If a word names one of the campaign's files, return its name for a run's folder."""
@@ -89,8 +99,9 @@ class Recipe:
             if os.path.normpath(word) == name or self._here / word == path.absolute():
                 return name
         # A file such as out{{width}}.csv is left over from a trial of the command by hand.
+        varying = {**self._parameters, **self._at_corners[0]}
         filled = any(
-            _parse(inside, self._parameters)[0] in self._parameters
+            _parse(inside, varying)[0] in varying
             for inside in _PLACEHOLDER.findall(os.path.basename(word))
         )
         if not filled and os.path.normpath(word) not in outputs and is_file(self._here / word):
@@ -122,8 +133,9 @@ class Recipe:
             advice = f"there is no such program on the PATH or in {self._here}"
         raise ValueError(f"cannot start the simulator {given!r}: {advice}")
 
-    def _check_placeholders(self) -> None:
-        values = self._values([kind.low for kind in self._parameters.values()], self._here)
+    def _check_placeholders(self, corner: int) -> set[str]:
+        """Return the names that the placeholders use, having tried each of them."""
+        values = self._values([kind.low for kind in self._parameters.values()], corner, self._here)
         words = (word for place, word in enumerate(self._command) if place not in self._paths)
         texts = [("simulator.command", word) for word in words]
         texts += [(name, text) for name, (text, _) in self._texts.items()]
@@ -137,15 +149,34 @@ class Recipe:
                 try:
                     _fill(match[0], values)
                 except (TypeError, ValueError):
+                    style = "" if isinstance(values[name], str) else ":.6g"
                     raise ValueError(
-                        f"{place} has {match[0]}, whose format is unfit; try {{{{{name}:.6g}}}}"
+                        f"{place} has {match[0]}, whose format is unfit; try {{{{{name}{style}}}}}"
                     ) from None
-        for name, kind in self._parameters.items():
-            if name not in used and kind.low < kind.high:
+        return used
+
+    def _check_use(self, used: set[str]) -> None:
+        """Refuse a free parameter or a corner's setting that would change nothing."""
+        free = [name for name, kind in self._parameters.items() if kind.low < kind.high]
+        needed = {name: f"the parameter {name}" for name in free}
+        settings = [name for name in self._at_corners[0] if name != COLUMN]
+        needed |= {name: f"the corners' setting {name}" for name in settings}
+        if self._corners is not None and not settings:
+            needed[COLUMN] = "the corner"
+        for name, what in needed.items():
+            if name not in used:
                 raise ValueError(
-                    f"the simulator never gets the parameter {name}; write {{{{{name}}}}}, with "
-                    "double braces, in simulator.command or in one of simulator.templates"
+                    f"the simulator never gets {what}; write {{{{{name}}}}}, with double braces, "
+                    "in simulator.command or in one of simulator.templates"
                 )
+
+
+def _placeholders_of(corners: Corners) -> list[dict[str, object]]:
+    """Return each corner's settings and name. In a plain list it is its entry, even a number."""
+    return [
+        {**value, COLUMN: name} if isinstance(value, dict) else {COLUMN: value}
+        for name, value in zip(corners.names, corners.values, strict=True)
+    ]
 
 
 def is_file(path: Path) -> bool:
