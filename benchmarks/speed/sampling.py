@@ -33,8 +33,8 @@ def _production(transform: str | None) -> Production:
     deviation = np.repeat([0.01, 0.02], 4)
     for design in [x, *(x + deviation * rng.standard_normal((10 * D, D)))]:
         optimizer.tell(design, simulate(design))
-    site = Record(optimizer.result(), ()).site()
-    return Production(site, Spread(deviation, site.space, x, rng))
+    record = Record(optimizer.result(), ())
+    return Production(record.sites(), Spread(deviation, record.space, x, rng))
 
 
 def in_numpy(arguments: tuple[Array, ...], V: Array, chunk: int) -> float:
@@ -70,7 +70,7 @@ def pass_rate(smoke: bool) -> Iterator[Row]:
     for transform, kind in ((None, "a real curve"), ("db", "a complex curve in dB")):
         production = _production(transform)
         sampler, V = (
-            production.sampler(production.site.x),
+            production.sampler(production.site.x).samplers[0],
             production.parts(production.site.x, PARTS),
         )
         V = V[:2000] if smoke else V

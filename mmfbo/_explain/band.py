@@ -21,6 +21,7 @@ class Band(NamedTuple):
     real: Indices  # (P,) each point's channel
     imaginary: Indices  # (P,) its second channel, if it is paired
     paired: Mask  # (P,)
+    measured: Mask  # (P,) the points that are measures
     bounds: Array  # (2, P) lower and upper; infinite if open
     rates: Array  # (2, P) how fast the deviation grows with the size, at each bound; 0 if open
 
@@ -43,17 +44,23 @@ class Band(NamedTuple):
         return np.sqrt(squares[self.real] + self.paired * squares[self.imaginary])
 
     def tightest(self, tightness: Array, most: int) -> Indices:
-        """Return at most `most` points: on a long grid, the least `tightness` in each stretch."""
+        """Return about `most` points: on a long grid, the least `tightness` in each stretch.
+
+        Every measure is among them, since its neighbours say nothing of it.
+        """
         stretches = np.array_split(np.arange(len(self.real)), min(most, len(self.real)))
-        return np.array([part[tightness[part].argmin()] for part in stretches], np.intp)
+        least = [part[tightness[part].argmin()] for part in stretches]
+        return np.union1d(least, np.flatnonzero(self.measured))
 
 
 def band_at(loss: Loss, level: float) -> Band:
     """Return the band in which the score is at most `level`; at 1, the limits as stated."""
     points = np.arange(loss.points)
+    measured = np.isin(points, loss.measured)
     if loss.terms is None:
         bounds = np.outer([-level, level], np.ones(len(points)))
-        return Band(points, points, np.zeros(len(points), bool), bounds, np.ones_like(bounds))
+        paired = np.zeros(len(points), bool)
+        return Band(points, points, paired, measured, bounds, np.ones_like(bounds))
     transform, point, slope, intercept = loss.terms
     kind, bound, rate = transform[point], (level - intercept) / slope, np.abs(slope)
     power, decibels = kind == POWER, kind == DECIBELS
@@ -72,4 +79,4 @@ def band_at(loss: Loss, level: float) -> Band:
     tightest = bound == bounds[side, point]
     rates[side[tightest], point[tightest]] = rate[tightest]
     paired = transform != IDENTITY
-    return Band(points, points + paired * len(points), paired, bounds, rates)
+    return Band(points, points + paired * len(points), paired, measured, bounds, rates)

@@ -40,7 +40,7 @@ class Calibration:
 
     def __init__(self, record: Record, site: Site, slopes: Slopes) -> None:
         self.site, self.slopes = site, slopes
-        self.target, d = record.campaign.target, site.space.d
+        self.target, d = record.target, site.space.d
         y = record.curves(site, [0])[0]
         self.misfit = Misfit(self.target, site.residuals[0], y, record.result.curve)
         self._is_noisy = is_noisy(record.result)

@@ -18,6 +18,7 @@ from mmfbo._explain.record import Record
 from mmfbo._explain.spending import spend
 from mmfbo._explain.spread import Spread
 from mmfbo._optimizer import own_generator
+from mmfbo._problem.corners import Corners
 from mmfbo._result import Result, origin_of
 from mmfbo._running.arguments import check_catch, runner_for
 from mmfbo._running.runner import Runner
@@ -30,12 +31,13 @@ def explain(
     result: Result,
     *,
     spread: Any = None,
-    simulate: Callable[[Array], Any] | None = None,
+    simulate: Callable[..., Any] | None = None,
     budget: int | None = None,
     catch: type[Exception] | Sequence[type[Exception]] = (),
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | Literal[False] | None = None,
     constraints: Any = (),
+    cost: Callable[[Array], float] | None = None,
     rng: Any = 0,
 ) -> Explanation:
     """Say which parameters matter, how exactly they must be made, and how many parts will pass.
@@ -54,7 +56,8 @@ def explain(
         parameter that is not an `Integer`. A pass rate needs the default loss.
     simulate : callable, optional
         As for `minimize`. Its designs keep to the bounds and constraints, but a discrete parameter
-        that has a spread lies between its allowed values, as a made part's does.
+        that has a spread lies between its allowed values, as a made part's does. With corners it
+        is called as ``simulate(x, corner)``, and each call is one evaluation.
     budget : int, optional
         The number of further evaluations. With `spread` they go to the pass rate and the centre,
         and without it to the slopes and ranges. For a fit under ``loss="squares"`` or
@@ -66,6 +69,8 @@ def explain(
         it is the run's own, if it had one. A new file gets the whole run. False uses none.
     constraints : NonlinearConstraint or list, optional
         The run's constraints, if any are nonlinear and the result was pickled.
+    cost : callable, optional
+        The run's cost, if that is a function and the result was pickled.
     rng : int or numpy.random.Generator, optional
         Seeds the Monte Carlo sample. By default the same call gives the same figures.
 
@@ -96,9 +101,10 @@ def explain(
         )
     if simulate is not None and budget is None and origin_of(result).target.loss.is_fit:
         budget = 2 * sum(entry.low < entry.high for entry in (result.bounds or {}).values())
-    runner = _runner(simulate, budget, check_catch(catch), executor)
+        budget *= max(len(result.corners), 1)
+    runner = _runner(simulate, budget, check_catch(catch), executor, origin_of(result).corners)
     budget = 0 if budget is None else whole_number(budget, "budget")
-    return explain_with(result, spread, runner, budget, checkpoint, constraints, rng)
+    return explain_with(result, spread, runner, budget, checkpoint, constraints, rng, cost)
 
 
 def explain_with(
@@ -109,23 +115,24 @@ def explain_with(
     checkpoint: Any = None,
     constraints: Any = (),
     rng: Any = 0,
+    cost: Any = None,
 ) -> Explanation:
     """Explain a result, with further evaluations by any runner."""
     if np.isnan(result.x).any():
         raise ValueError(f"the result has no answer to explain: {result.message}")
-    generator, record = own_generator(rng), Record(result, constraints)
-    space, remarks = record.campaign.space, []
+    generator, record = own_generator(rng), Record(result, constraints, cost)
+    space, remarks = record.space, []
     scatter = None if spread is None else Spread(spread, space, result.x, generator)
     if runner is not None:
-        if scatter is not None and (
-            obstacle := scatter.obstacle(space, record.campaign.target.loss)
-        ):
+        if scatter is not None and (obstacle := scatter.obstacle(space, record.target.loss)):
             raise ValueError(obstacle)
         if space.lost_constraints:
             raise ValueError(
                 "further evaluations must keep to the run's nonlinear constraints, and a stored "
                 "result holds no code; pass them again as constraints="
             )
+        if record.target.cost is not None:
+            record.target.cost.require_code()
     _open(record, checkpoint, budget)
     if runner is not None:
         spend(record, runner, budget, scatter, generator)
@@ -138,16 +145,20 @@ def explain_with(
 
 
 def _runner(
-    simulate: Any, budget: Any, catch: tuple[type[BaseException], ...], executor: Any
-) -> Runner | None:
+    simulate: Any, budget: Any, catch: tuple[type[BaseException], ...], executor: Any,
+    corners: Corners | None,
+) -> Runner | None:  # fmt: skip
     if simulate is None:
         given = {"budget": budget is not None, "catch": catch, "executor": executor is not None}
         if idle := [name for name, is_given in given.items() if is_given]:
             raise ValueError(f"{idle[0]} is for further evaluations, so it needs simulate")
         return None
-    runner = runner_for(simulate, catch, executor)
+    runner = runner_for(simulate, catch, executor, corners=corners)
     if budget is None:
-        raise ValueError("simulate needs a budget; five evaluations a parameter usually suffice")
+        raise ValueError(
+            "simulate needs a budget; five evaluations a parameter usually suffice"
+            + (", at each corner" if corners else "")
+        )
     return runner
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from mmfbo._base.arrays import Array
 from mmfbo._explain.passing import DRAWN_PARTS, DRAWS, REACH, Production
-from mmfbo._explain.sampling import Sampler
+from mmfbo._explain.sampling import Judge
 
 # Standard deviations. The model is surer of a short move, and a long one may gain more.
 RADII = (REACH / 27, REACH / 9, REACH / 3, REACH)
@@ -43,14 +43,14 @@ def find_centre(
     return candidates[int((gain[0] - caution * np.sqrt(variance)).argmax())].copy()
 
 
-def _log_odds_against(production: Production, sampler: Sampler, x: Array, width: float) -> float:
+def _log_odds_against(production: Production, sampler: Judge, x: Array, width: float) -> float:
     """Return the smoothed odds of failing. Unlike the rate, they keep a slope near 0 and 100%."""
     excess = sampler.excess(production.parts(x, SEARCH_PARTS))
     odds = np.exp(np.clip(excess / width, -300, 300))
     return float(np.log((odds / (1 + odds)).sum() / (1 / (1 + odds)).sum()))
 
 
-def _width(production: Production, sampler: Sampler, x: Array) -> float:
+def _width(production: Production, sampler: Judge, x: Array) -> float:
     quartiles = np.quantile(sampler.excess(production.parts(x, SEARCH_PARTS)), [0.25, 0.75])
     return SOFTNESS * float(np.ptp(quartiles)) + 1e-9
 

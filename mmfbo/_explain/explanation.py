@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
+from mmfbo._base.engineering import engineering
 from mmfbo._problem.curves import Response
 
 STRONG = 0.9  # At this correlation, knowing one parameter would more than halve the other's error.
@@ -44,6 +45,8 @@ class Explanation:
         ``"soft_l1"`` outliers hardly affect it.
     sensitivity : ndarray, shape (d, T)
         The slope of the curve, after its transform, in each parameter. NaN for a fixed one.
+    sensitivity_corner : tuple of str
+        With corners, the one at which each of the ``T`` points is worst, and has those slopes.
     ranges : ndarray, shape (d, 2)
         How low and how high each parameter can go, the others adjusting within their bounds.
         For a fit, its 95% confidence interval. Infinite for one that is undetermined.
@@ -71,6 +74,8 @@ class Explanation:
         The designs that this call evaluated.
     Y : ndarray, shape (nfev, T)
         Their curves on the grid; a row of NaN for a failure.
+    corner : tuple of (str or None)
+        Their corners; None if the problem has none.
     grid : ndarray, shape (T,)
         As in the result.
     segments : dict of str to slice
@@ -85,6 +90,7 @@ class Explanation:
     degrees_of_freedom: int | None = None
     noise: float | None = None
     sensitivity: Response
+    sensitivity_corner: tuple[str, ...] = ()
     ranges: Array
     open_ends: Mask
     criterion: str
@@ -98,17 +104,22 @@ class Explanation:
     remarks: tuple[str, ...]
     X: Array
     Y: Response
+    corner: tuple[str | None, ...] = _NO_FIGURE
     grid: Array
     segments: dict[str, slice]
     _telling: Mask  # (T,) the points among which the table finds the steepest slope
+    _tolerance: Array | float = 1.0  # (T,) the units in which it compares them
+    _measures: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, axes in (("stderr", 1), ("covariance", 2)):
             if getattr(self, name) is None:
                 object.__setattr__(self, name, np.full((len(self.names),) * axes, np.nan))
+        if self.corner is None:
+            object.__setattr__(self, "corner", (None,) * len(self.X))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle of an earlier release has no standard errors.
+        # A pickle of an earlier release lacks some fields.
         vars(self).update(state)
         self.__post_init__()
 
@@ -160,10 +171,13 @@ class Explanation:
         slopes = np.where(self._telling, self.sensitivity[row], np.nan)
         if np.isnan(slopes).all():
             return "" if self._range(row) == "fixed" else "unknown"
-        point = int(np.nanargmax(np.abs(slopes)))
+        point = int(np.nanargmax(np.abs(slopes) / self._tolerance))
         name = next(name for name, part in self.segments.items() if point < part.stop)
-        text = f"{slopes[point]:+.3g} at {self.grid[point]:.4g}"
-        return f"{text} of {name}" if len(self.segments) > 1 else text
+        slope = engineering(slopes[point].item(), digits=3)
+        text = slope if slope[0] in "-(" else f"+{slope}"
+        text += f" at {engineering(self.grid[point])}" * (name not in self._measures)
+        text += f" of {name}" * (len(self.segments) > 1)
+        return f"{text} ({self.sensitivity_corner[point]})" if self.sensitivity_corner else text
 
     def __repr__(self) -> str:
         table = self.table()

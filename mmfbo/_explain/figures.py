@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Mask
 from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
 from mmfbo._explain.explanation import Explanation
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import criterion, find_ends, find_undetermined, has_band
 from mmfbo._explain.record import Record
+from mmfbo._explain.sensitivity import sensitivities
 from mmfbo._explain.site import Site
-from mmfbo._explain.slopes import Slopes, transformed_slopes
+from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.spread import Spread
-from mmfbo._problem.curves import Response
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import UNSEEN
 
@@ -25,16 +24,17 @@ def gather(
     record: Record, spread: Spread | None, rng: np.random.Generator, remarks: list[str]
 ) -> Explanation:
     """Return every figure that the record supports, after these `remarks`."""
-    site, result, history = record.site(), record.result, record.campaign.history
-    space, target = site.space, record.campaign.target
-    calibration = calibrate(record, site) if target.loss.is_fit else None
-    slopes = calibration.slopes if calibration else Slopes(site)
-    if unknown := [space.names[column] for column in space.free[~slopes.supported]]:
-        what = "slope" if calibration else "slope or range"
+    sites, result, history = record.sites(), record.result, record.campaign.history
+    space, target = record.space, record.target
+    calibration = calibrate(record, sites[0]) if record.has_standard_errors else None
+    corners = [calibration.slopes] if calibration else [Slopes(site) for site in sites]
+    if lacking := record.lacking(sites):
         remarks.append(
-            f"Too few evaluations lie near the answer to give the {what} of "
-            f"{', '.join(unknown)}. About {len(unknown) + site.is_thin} more would."
+            f"The answer has no usable run at {', '.join(lacking)}, so the figures leave "
+            f"{'those corners' if lacking[1:] else 'that corner'} out, and there is no range or "
+            "pass rate. Further evaluations go there first."
         )
+    remarks += _of_missing_slopes(corners, "slope" if calibration else "slope or range")
     if result.bounds is None:
         remarks.append("The result holds no bounds, so the box of its designs stands for them.")
     if space.lost_constraints:
@@ -44,67 +44,66 @@ def gather(
             f"{'the standard errors ignore them' if calibration else effect}. Pass them to explain "
             "as constraints=."
         )
-    figures = (
-        calibration.figures(remarks) if calibration else _ranges(record, site, slopes, remarks)
-    )
+    figures = calibration.figures(remarks) if calibration else _ranges(record, corners, remarks)
     if spread is not None:
-        figures |= {"spread": spread.deviation} | _passing(record, site, spread, rng, remarks)
+        figures |= {"spread": spread.deviation} | _passing(record, sites, spread, rng, remarks)
     if stray := lone_point(target, result.curve):
         remarks.append(stray)
-    if not (calibration or target.loss.limited):
+    if target.loss.is_fit and not calibration:
+        remarks.append(
+            "A fit over corners has no standard errors or ranges. For those, return each corner's "
+            "curve under a name of its own."
+        )
+    elif not (calibration or target.loss.limited or target.cost):
         remarks.append(
             'The least worst error has no standard errors. For those, fit with loss="squares".'
         )
+    further = history.X[record.known :]
     return Explanation(
         names=result.names,
         x=result.x.copy(),
-        sensitivity=_sensitivity(record, site, slopes),
         remarks=tuple(remarks),
-        X=history.X[record.known :].copy(),
+        X=further[:, : space.size].copy(),
         Y=history.Y[record.known :].copy(),
+        corner=tuple(record.corners.name_of(run) if record.corners else None for run in further),
         grid=result.grid.copy(),
         segments=dict(result.segments),
-        _telling=_telling(record, site),
+        **sensitivities(record, corners),
         **figures,
     )
 
 
-def _telling(record: Record, site: Site) -> Mask:
-    """Return the points that count, less those far inside a limit, such as a null in decibels."""
-    target = record.campaign.target
-    deviations = site.loss.deviations(site.residuals[0])
-    telling = np.zeros(target.size, dtype=bool)
-    telling[target.active] = deviations >= min(deviations.max() - 1, 0.0)
-    return telling
+def _of_missing_slopes(corners: list[Slopes], what: str) -> list[str]:
+    if not (short := [each for each in corners if not each.supported.all()]):
+        return []
+    space = corners[0].site.space
+    unknown = space.free[~np.all([each.supported for each in short], axis=0)]
+    where = ", ".join(each.site.corner or "" for each in short)
+    needed = sum(np.count_nonzero(~each.supported) + each.site.is_thin for each in short)
+    return [
+        f"Too few evaluations lie near the answer{f' at {where}' * bool(where)} to give the {what} "
+        f"of {', '.join(space.names[column] for column in unknown)}. About {needed} more would."
+    ]
 
 
-def _sensitivity(record: Record, site: Site, slopes: Slopes) -> Response:
-    """Weigh the neighbours' whole curves, so that points under no limit get a slope too."""
-    space, target = site.space, record.campaign.target
-    Y = record.curves(site, slopes.rows)
-    with np.errstate(all="ignore"):
-        J = space.unit_slope(site.x)[:, None] * (slopes.weights @ (Y - Y[0]))
-    J = transformed_slopes(target, Y[0], J)
-    J = J if np.iscomplexobj(record.result.curve) else J.real
-    sensitivity = np.full((space.size, target.size), np.nan, J.dtype)
-    sensitivity[space.free[slopes.supported]] = np.where(np.isinf(J), np.nan, J)[slopes.supported]
-    return sensitivity
-
-
-def _ranges(record: Record, site: Site, slopes: Slopes, remarks: list[str]) -> dict[str, Any]:
-    space, known = site.space, slopes.supported
-    level, words = criterion(site, slopes, record.campaign.target)
+def _ranges(record: Record, corners: list[Slopes], remarks: list[str]) -> dict[str, Any]:
+    site, space = corners[0].site, record.space
+    level, words = criterion(corners, record.target)
+    words += " at every corner" * bool(record.corners)
+    # A corner that is left out could end any range.
+    can_tell = not (record.lacking([each.site for each in corners]) or site.loss.is_fit)
+    known = np.all([each.supported for each in corners], axis=0) & can_tell
     ranges, open_ends = np.column_stack([site.x, site.x]), np.zeros((space.size, 2), dtype=bool)
     ranges[space.free] = np.nan
-    undetermined = slopes.redundant
+    undetermined = np.all([each.redundant for each in corners], axis=0) & can_tell
     if level is None:
         remarks.append("The answer does not meet the limits, so there is no range within them.")
     elif known.any():
-        ends = find_ends(site, slopes, level)
+        ends = find_ends(corners, level)
         columns = space.free[known]
         ranges[columns] = site.designs_at(ends.steps[known])[np.arange(len(columns)), :, columns]
         open_ends[columns] = ends.open[known]
-        undetermined = find_undetermined(site, slopes, ends)
+        undetermined = find_undetermined(corners, ends)
     ranges[space.free[undetermined]] = -np.inf, np.inf
     open_ends[space.free[undetermined]] = False
     return {
@@ -116,8 +115,11 @@ def _ranges(record: Record, site: Site, slopes: Slopes, remarks: list[str]) -> d
 
 
 def _passing(
-    record: Record, site: Site, spread: Spread, rng: np.random.Generator, remarks: list[str]
+    record: Record, sites: list[Site], spread: Spread, rng: np.random.Generator, remarks: list[str]
 ) -> dict[str, Any]:
+    site = sites[0]
+    if record.lacking(sites):
+        return {}
     if obstacle := spread.obstacle(site.space, site.loss):
         remarks.append(f"There is no pass rate: {obstacle}.")
         return {}
@@ -127,23 +129,23 @@ def _passing(
             "which the model does not see. State the problem on a finer grid."
         )
         return {}
-    if site.unseen[0]:
+    if any(each.unseen[0] for each in sites):
         remarks.append(f"There is no pass rate: at the answer, {UNSEEN}.")
         return {}
-    production = Production(site, spread)
+    production = Production(sites, spread)
     at_answer = production.pass_rate(site.x, rng)
     if not at_answer.supported:
         remarks.append(
             "The evaluations do not cover the spread well enough to give a pass rate or a centre. "
-            f"About {5 * site.space.d} more, spent across it, usually do."
+            f"About {5 * site.space.d * len(sites)} more, spent across it, usually do."
         )
         return {}
-    if not has_band(record.campaign.target):
+    if not has_band(record.target):
         remarks.append("No tolerance was stated, so a part passes within 1 of the target.")
     if at_answer.lost:
         remarks.append(
             f"About {at_answer.lost:.1%} of parts count as failed, as the simulator fails there"
-            + (f" or {UNSEEN}." if site.unseen.any() else ".")
+            + (f" or {UNSEEN}." if any(each.unseen.any() for each in sites) else ".")
         )
     figures: dict[str, Any] = {
         "pass_rate": at_answer.rate,

@@ -60,17 +60,19 @@ class LocalModel:
     """The posterior given steps (n, d), of which the first is 0, and residuals (n, channels).
 
     `unit` (d,) is a step in each parameter that is expected to matter as much as any other's.
-    `horizon` (d,) is the longest step in each that the model can speak for.
+    `horizon` (d,) is the longest step in each that the model can speak for. Each channel is
+    fitted in units of its `balance` (channels,).
     """
 
-    def __init__(self, steps: Array, residuals: Array, unit: Array) -> None:
+    def __init__(self, steps: Array, residuals: Array, unit: Array, balance: Array) -> None:
         n, d = steps.shape
         self.steps, self.offset = steps, residuals[0]
         self.horizon: Array = EXTRAPOLATION * unit * np.linalg.norm(steps / unit, axis=1).max()
         weights = np.full(len(self.offset), 1 / len(self.offset))
-        floor = 1e-16 * float(np.square(residuals - self.offset).mean())
-        expansion, energy = learned_basis(residuals, self.offset, weights, floor, n)
-        self.scores, self.functions = expansion.scores, expansion.functions
+        balanced = residuals / balance
+        floor = 1e-16 * float(np.square(balanced - balanced[0]).mean())
+        expansion, energy = learned_basis(balanced, balanced[0], weights, floor, n)
+        self.scores, self.functions = expansion.scores, expansion.functions * balance
         fitted = np.ascontiguousarray(self.scores[:, :MOST_FITTED_MODES])
         weight = np.sqrt(energy[:MOST_FITTED_MODES])
         weight *= SHARED_FIT["samples"] / (weight.sum() or 1.0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._explain.band import band_at
-from mmfbo._explain.sampling import PILOT, Sampler
+from mmfbo._explain.sampling import PILOT, Judge, Sampler
 from mmfbo._explain.site import Site
 from mmfbo._explain.spread import PARTS, Spread
 from mmfbo._kernels import native
@@ -37,38 +38,55 @@ class PassRate(NamedTuple):
 
 
 class Production:
-    """Parts made to designs near the answer, judged by a model of that neighbourhood."""
+    """Parts made to designs near the answer, judged by a model of it at each corner."""
 
-    def __init__(self, site: Site, spread: Spread) -> None:
-        self.site, self.spread = site, spread
+    def __init__(self, sites: Sequence[Site], spread: Spread) -> None:
+        self.sites, self.spread = sites, spread
+        self.site = site = sites[0]  # for what is the same at every corner
         space = site.space
         deviation = spread.deviation[space.free] * space.unit_slope(site.x)
         self.varies = deviation > 0
         unit = np.where(self.varies, deviation, np.median(deviation[self.varies]))
         self.unit = np.maximum(unit, LEAST_UNIT * unit.max())
-        self.model, rows = site.model(self.unit, GAP, sqrt(space.d) + REACH)
+        fitted = [each.model(self.unit, GAP, sqrt(space.d) + REACH) for each in sites]
+        self.models = [model for model, _ in fitted]
         # The model fills a run's gaps, but no part passes on such a guess.
-        self._failed = np.vstack([site.failed, site.steps[site.unseen]])
-        self._worked = self.model.steps[~site.unseen[rows]]
+        self._failed_and_worked = [
+            (np.vstack([each.failed, each.steps[each.unseen]]), model.steps[~each.unseen[rows]])
+            for each, (model, rows) in zip(sites, fitted, strict=True)
+        ]
         self.band = band_at(site.loss, 1.0)
 
     def parts(self, x: Array, count: int, start: int = 0) -> Array:
         """Return (count, d) the steps to some parts that are made to the design x."""
         return self.site.steps_to(self.spread.parts(x, slice(start, start + count)))
 
-    def sampler(self, *designs: Array) -> Sampler:
+    def sampler(self, *designs: Array) -> Judge:
         """Return a judge of parts that are made to these designs, or between them."""
         pilot = np.vstack([self.parts(x, PILOT) for x in designs])
-        return Sampler(self.model, self.band, pilot)
+        return Judge([Sampler(model, self.band, pilot) for model in self.models])
 
     def crashes(self, V: Array) -> Mask:
-        """Return (C,) which parts lie nearer to a failed or unseen run than to a whole one."""
-        if not (len(self._failed) and len(self._worked)):
-            return np.full(len(V), len(self._failed) > 0)
-        failed, worked = np.empty((2, len(V)))
-        native.clearance(V / self.unit, self._failed / self.unit, failed)
-        native.clearance(V / self.unit, self._worked / self.unit, worked)
-        return failed < worked
+        """Return (C,) which parts, at some corner, lie nearest to a failed or unseen run."""
+        crashes = np.zeros(len(V), dtype=bool)
+        for failed, worked in self._failed_and_worked:
+            if len(failed) and len(worked):
+                to_failed, to_worked = np.empty((2, len(V)))
+                native.clearance(V / self.unit, failed / self.unit, to_failed)
+                native.clearance(V / self.unit, worked / self.unit, to_worked)
+                crashes |= to_failed < to_worked
+            else:
+                crashes |= len(failed) > 0
+        return crashes
+
+    def covered(self, judge: Judge, V: Array) -> Mask:
+        """Return (corners,) where the runs cover the parts V well enough to judge them."""
+        return np.array([
+            (np.abs(V) <= sampler.model.horizon).all(axis=1).mean() >= 0.99
+            and sampler.doubt_share <= MOST_DOUBT
+            and not site.is_thin
+            for site, sampler in zip(self.sites, judge.samplers, strict=True)
+        ])  # fmt: skip
 
     def pass_rate(self, x: Array, rng: np.random.Generator) -> PassRate:
         """Return the pass rate of the design x. Where the simulator fails, so does a part."""
@@ -83,6 +101,5 @@ class Production:
         half = Z95 * sqrt(variance)
         # The edge of a failing region is known only to within its own size.
         low, high = max(rate - half - lost, 0.0), min(rate + half + lost, 1.0)
-        within = (np.abs(few) <= self.model.horizon).all(axis=1).mean() >= 0.99
-        known = bool(within) and sampler.doubt_share <= MOST_DOUBT and not self.site.is_thin
+        known = bool(self.covered(sampler, few).all())
         return PassRate(rate, (low, high), lost, known and 2 * half <= WIDEST_INTERVAL)

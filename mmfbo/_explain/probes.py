@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
-from mmfbo._explain.local import BIAS
+from mmfbo._base.arrays import Array, Mask
+from mmfbo._explain.local import BIAS, LocalModel
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import Ends
 from mmfbo._explain.site import Site
@@ -23,28 +23,46 @@ LONGEST_STEP = 0.1  # of a long step. Farther out, most curves bend too much for
 
 def across_spread(
     production: Production, designs: list[Array], count: int, rng: np.random.Generator
-) -> Array:
-    """Return up to (count, size) parts that teach most about those made to `designs`.
+) -> list[Array]:
+    """Return, for each corner, the parts (k, size) that teach most about those made to `designs`.
 
-    Each in turn takes most off the posterior variance, summed over parts and weighted towards
-    those on the edge of passing (Cohn's criterion). All keep to the bounds and constraints.
+    There are up to `count` in all. A corner gets more of them the more verdicts it decides, and
+    most if its runs do not cover the spread. All keep to the bounds and constraints.
     """
-    site, model = production.site, production.model
+    site, judge = production.site, production.sampler(*designs)
     each = max(CANDIDATES, 2 * count) // len(designs)
     starts = rng.integers(PARTS - each, size=len(designs)).tolist()
     V = np.vstack([production.parts(x, each, s) for x, s in zip(designs, starts, strict=True)])
-    excess = production.sampler(*designs).excess(V)
-    edge = float(np.quantile(np.abs(excess), 0.3)) + 1e-100
-    weight = FAR_WEIGHT + np.exp(-0.5 * np.minimum(np.abs(excess) / edge, 10) ** 2)
+    excess = np.array([sampler.excess(V) for sampler in judge.samplers])
+    edge = float(np.quantile(np.abs(excess.max(axis=0)), 0.3)) + 1e-100
+    weights = FAR_WEIGHT + np.exp(-0.5 * np.minimum(np.abs(excess) / edge, 10) ** 2)
+    decided = np.bincount(excess.argmax(axis=0), minlength=len(excess)) / len(V)
+    claims = np.cumsum(FAR_WEIGHT + decided + ~production.covered(judge, V))
+    counts = np.diff(np.round(count * claims / claims[-1]).astype(int), prepend=0).tolist()
 
     X = site.designs_at(V)
     X = X[site.allows(X)]
     W = site.steps_to(X)
+    usable = ~production.crashes(W)
+    return [
+        X[_most_telling(model, V, weight, W, usable.copy(), min(share, len(X)))]
+        for model, weight, share in zip(production.models, weights, counts, strict=True)
+    ]
+
+
+def _most_telling(
+    model: LocalModel, V: Array, weight: Array, W: Array, usable: Mask, count: int
+) -> list[int]:
+    """Return `count` rows of the steps W, for a model that is to judge the parts V.
+
+    Each in turn takes most off the posterior variance, summed over parts and weighted towards
+    those on the edge of passing (Cohn's criterion).
+    """
     at_parts, at_probes = model.explained(V), model.explained(W)
     across = model.correlation(W, V) + BIAS - at_probes.T @ at_parts
     among = model.correlation(W, W) + BIAS - at_probes.T @ at_probes
-    usable, rows = ~production.crashes(W), []
-    for _ in range(min(count, len(X))):
+    rows = []
+    for _ in range(count):
         variance = np.maximum(among.diagonal(), 0.0) + model.noise
         row = int(np.where(usable, np.square(across) @ weight / variance, -1.0).argmax())
         rows.append(row)
@@ -52,7 +70,7 @@ def across_spread(
         share = among[row] / variance[row]
         across -= np.outer(share, across[row])
         among -= np.outer(share, among[row])
-    return X[rows]
+    return rows
 
 
 def along_axes(site: Site, axes: list[int], length: float) -> Array:

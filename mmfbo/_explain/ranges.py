@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from scipy.optimize import minimize
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._explain.band import Band, band_at
 from mmfbo._explain.local import LocalModel
+from mmfbo._explain.prediction import Prediction
 from mmfbo._explain.site import FINEST_STEP, Site
 from mmfbo._explain.slopes import FLAT, Slopes
 from mmfbo._problem.target import Target
@@ -20,7 +22,8 @@ CAUTION = 1.5  # standard deviations of the model's error that must fit within t
 SETTLED = 0.15
 RESOLUTION = 1e-6  # of the change over a long step: the least that the model tells apart
 NEAR_BOUND = 1e-3  # of the parameters' scale: SLSQP may stop this short of a bound
-MOST_POINTS = 200
+MOST_POINTS = 200  # over all corners
+LEAST_POINTS = 50  # at each corner
 ITERATIONS = 400  # of SLSQP at each end, over the number of parameters; at least LEAST_ITERATIONS
 LEAST_ITERATIONS = 6
 
@@ -47,14 +50,15 @@ def has_band(target: Target) -> bool:
     return limited or bool((target.tolerance[target.active] != 1).any())
 
 
-def criterion(site: Site, slopes: Slopes, target: Target) -> Criterion:
+def criterion(corners: Sequence[Slopes], target: Target) -> Criterion:
     """Return the limits, or for a fit the answer's worst error plus its noise.
 
     That noise is the root mean square of the misfit, which holds the noise of the target, that of
     the simulator, and what the simulator cannot express. It is at least what the model resolves.
     """
-    score = site.loss.score(site.residuals[0])[0]
-    if has_band(target) and score <= 1 and not site.unseen[0]:
+    slopes = max(corners, key=lambda slopes: slopes.site.score)
+    site, score = slopes.site, slopes.site.score
+    if has_band(target) and score <= 1 and not any(each.site.unseen[0] for each in corners):
         return Criterion(1.0, "where the limits hold")
     if any(wanted.limits for wanted in target.curves.values()):
         return Criterion(None, "where the limits hold")
@@ -64,25 +68,30 @@ def criterion(site: Site, slopes: Slopes, target: Target) -> Criterion:
     return Criterion(score + noise, words)
 
 
-def find_ends(site: Site, slopes: Slopes, level: float) -> Ends:
-    """Profile each parameter: push it as far as the model can keep the score within `level`."""
+def find_ends(corners: Sequence[Slopes], level: float) -> Ends:
+    """Profile each parameter: push it as far as the models keep every score within `level`."""
+    site = corners[0].site
     d, band = site.space.d, band_at(site.loss, level)
-    room = np.maximum(band.room(band.sizes(site.residuals[0])), 0.0)
-    rates = np.array([band.scatter(slope[None]) for slope in slopes.channels]) + 1e-100
+    rooms = [np.maximum(band.room(band.sizes(each.site.residuals[0])), 0.0) for each in corners]
+    rates = [np.array([band.scatter(J[None]) for J in each.channels]) + 1e-100 for each in corners]
     # The step at which a parameter on its own would take up a typical point's room.
-    unit = np.minimum(np.quantile(room / rates, 0.25, axis=1) + 1e-100, site.scale)
-    model = slopes.model
-    if (typical := float(np.median(unit))) > 100 * FINEST_STEP * site.scale:
-        model, _ = site.model(np.full(d, typical), 0.02, 10.0)
-    points = band.tightest(room / (unit @ rates), MOST_POINTS)
-    profile = _Profile(site, model, band.take(points), unit, (unit @ rates)[points] / d)
+    unit = np.quantile(np.hstack(rooms) / np.hstack(rates), 0.25, axis=1)
+    unit = np.minimum(unit + 1e-100, site.scale)
+    bounds, most = [], max(MOST_POINTS // len(corners), LEAST_POINTS)
+    for slopes, room, rate in zip(corners, rooms, rates, strict=True):
+        model = slopes.model
+        if (typical := float(np.median(unit))) > 100 * FINEST_STEP * site.scale:
+            model, _ = slopes.site.model(np.full(d, typical), 0.02, 10.0)
+        points = band.tightest(room / (unit @ rate), most)
+        bounds.append(_Bounds(model, band.take(points), (unit @ rate)[points] / d))
+    profile = _Profile(site, bounds, unit)
     ends = Ends(np.zeros((d, 2, d)), *np.zeros((3, d, 2), bool))
     for axis in range(d):
         for side, sign in enumerate((-1.0, 1.0)):
             t, converged = profile.push(axis, sign, np.zeros(d), CAUTION)
             bold, _ = profile.push(axis, sign, t, 0.0)
             settled = converged and abs(bold[axis]) <= (1 + SETTLED) * abs(t[axis])
-            settled &= bool((np.abs(unit * bold) < 0.999 * model.horizon).all())
+            settled &= bool((np.abs(unit * bold) < 0.999 * profile.horizon).all())
             ends.steps[axis, side] = step = unit * (bold if settled else t)
             reached = np.abs(site.u + step - [[0.0], [1.0]]) < 1e-9
             ends.at_bound[axis, side] = reached[side, axis]
@@ -91,13 +100,19 @@ def find_ends(site: Site, slopes: Slopes, level: float) -> Ends:
     return ends
 
 
-def find_undetermined(site: Site, slopes: Slopes, ends: Ends) -> Mask:
+def find_undetermined(corners: Sequence[Slopes], ends: Ends) -> Mask:
     """Return (d,) the parameters that fill their bounds, or are redundant and on no hump.
 
     A slope of 0 may be the top of a hump, where the level closes the range. But along a flat valley
     the model's least error can close an end too. So one closed end is not believed against an open
     one, since a hump falls away on both sides, nor against a partner that runs the same valley.
+    With corners, that must hold at every one.
     """
+    return np.asarray(np.all([_undetermined(slopes, ends) for slopes in corners], axis=0))
+
+
+def _undetermined(slopes: Slopes, ends: Ends) -> Mask:
+    site = slopes.site
     own = np.diagonal(site.u + ends.steps, axis1=0, axis2=2).T
     blocked = ends.blocked | (np.abs(own - [0.0, 1.0]) < NEAR_BOUND * site.scale)
     found = slopes.redundant & (ends.open.any(axis=1) | blocked.all(axis=1))
@@ -107,54 +122,42 @@ def find_undetermined(site: Site, slopes: Slopes, ends: Ends) -> Mask:
     return found | partners | (slopes.supported & ends.at_bound.all(axis=1))
 
 
+class _Bounds:
+    """The room that one corner's model leaves to each bound of a band, in units of `scale` (P,)."""
+
+    def __init__(self, model: LocalModel, band: Band, scale: Array) -> None:
+        self.prediction = Prediction(model, band)
+        side, self._point = np.nonzero(np.isfinite(band.bounds))
+        self._bounds = band.bounds[side, self._point]
+        self._scale = np.where(side, -1.0, 1.0) / scale[self._point]
+        self._doubt = (self.prediction.doubt / scale)[self._point]
+
+    def room(self, v: Array, caution: float) -> Array:
+        sizes, error = self.prediction.at(v)
+        return (sizes[self._point] - self._bounds) * self._scale - caution * error * self._doubt
+
+    def slopes(self, v: Array, caution: float) -> Array:
+        J, growth = self.prediction.slopes(v)
+        return J[self._point] * self._scale[:, None] - np.outer(caution * self._doubt, growth)
+
+
 class _Profile:
-    """The room left within a band, as a function of the step t in `unit`s.
+    """The room left at every corner, as a function of the step t in `unit`s."""
 
-    It is taken from the answer's own curve, so that neither mean nor doubt has an error at t = 0.
-    """
-
-    def __init__(
-        self, site: Site, model: LocalModel, band: Band, unit: Array, scale: Array
-    ) -> None:
-        self.site, self.model, self.band, self.unit = site, model, band, unit
-        self.side, self.point = np.nonzero(np.isfinite(band.bounds))
-        self.scale = np.where(self.side, -1.0, 1.0) / scale[self.point]
-        channels = np.array([band.real, band.imaginary])
-        counts = np.array([np.ones(len(band.real)), band.paired])
-        self.offset = model.offset[channels] * counts
-        self.functions = model.functions[:, channels] * counts
-        doubt = np.sqrt(np.square(np.tensordot(model.surprises, self.functions, 1)).sum((0, 1)))
-        self.doubt = (doubt / scale)[self.point]
-        self.at_answer = model.correlation(model.steps, model.steps[:1])[:, 0]
+    def __init__(self, site: Site, bounds: Sequence[_Bounds], unit: Array) -> None:
+        self.site, self.bounds, self.unit = site, bounds, unit
+        self.horizon = np.min([each.prediction.model.horizon for each in bounds], axis=0)
         A, self.b = site.space.linearize(site.u)
         self.A = A * unit
-        self.low = np.clip(-site.u, -model.horizon, 0) / unit
-        self.high = np.clip(1 - site.u, 0, model.horizon) / unit
+        self.low = np.clip(-site.u, -self.horizon, 0) / unit
+        self.high = np.clip(1 - site.u, 0, self.horizon) / unit
 
     def room(self, t: Array, caution: float, *, slopes: bool = False) -> Array:
         """Return (K,) the room at each bound and constraint, or its `slopes` (K, d)."""
-        model, band, point = self.model, self.band, self.point
-        z = model.metric @ (self.unit * t)
-        # k(v) - k(0), without the cancellation that would swamp a short step.
-        exponent = model.Z @ z - z @ z / 2
-        change = self.at_answer * np.expm1(np.minimum(exponent, 1.0))
-        if (far := exponent > 1).any():
-            change[far] = np.exp(-np.square(model.Z[far] - z).sum(axis=1) / 2) - self.at_answer[far]
-        explained = model.whiten(change)
-        error = sqrt(max(-2 * np.expm1(-z @ z / 2) - explained @ explained, 0.0))
-        pair = self.offset + np.tensordot(change @ model.alpha, self.functions, 1)
-        size = np.where(band.paired, np.hypot(*pair), pair[0])
-        if not slopes:
-            room = (size[point] - band.bounds[self.side, point]) * self.scale
-            return np.r_[room - caution * error * self.doubt, self.b - self.A @ t]
-        gradients = model.gradients(self.unit * t)
-        along = np.where(band.paired, pair / np.maximum(size, 1e-100), [[1.0], [0.0]])
-        J = (np.tensordot(gradients.T @ model.alpha, self.functions, 1) * along).sum(axis=1).T
-        J = J[point] * self.scale[:, None]
-        if error > 0:
-            growth = np.exp(-z @ z / 2) * z @ model.metric - model.unwhiten(explained) @ gradients
-            J -= np.outer(caution * self.doubt, growth / error)
-        return np.vstack([J * self.unit, -self.A])
+        v = self.unit * t
+        if slopes:
+            return np.vstack([*(e.slopes(v, caution) * self.unit for e in self.bounds), -self.A])
+        return np.concatenate([*(e.room(v, caution) for e in self.bounds), self.b - self.A @ t])
 
     def push(self, axis: int, sign: float, start: Array, caution: float) -> tuple[Array, bool]:
         """Return the step that goes farthest along an axis, and whether the search converged."""
@@ -185,6 +188,6 @@ class _Profile:
         return start + (inside * move if direction @ move <= 0 else 0), inside > 1 - SETTLED
 
     def _holds(self, t: Array, caution: float) -> bool:
-        design = self.site.designs_at(self.unit * t)
-        within = self.room(t, caution)[: len(self.point)].min(initial=0.0) >= -1e-3
+        design = self.site.designs_at(v := self.unit * t)
+        within = all(each.room(v, caution).min(initial=0.0) >= -1e-3 for each in self.bounds)
         return bool(within and self.site.allows(design[None])[0])

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Indices
 from mmfbo._campaign import checkpoint as _checkpoint
 from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.corners.campaign import new_campaign
+from mmfbo._campaign.history import History
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._explain.site import Site
 from mmfbo._methods import resolve
@@ -18,9 +20,11 @@ from mmfbo._problem.coverage import coverage
 from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
+from mmfbo._problem.target import Target
 from mmfbo._result import Result, lacks_points, origin_of
 
 LOG_RATIO = 1000  # Positive values that span this factor were searched on a log scale.
+NO_LONGER_STATED = -1.0  # in place of a corner's key
 
 
 class Record(Ledger):
@@ -28,21 +32,28 @@ class Record(Ledger):
 
     `misses_peaks` says that some curve broke the limits only between the grid's points.
     `unseen` are the runs that could not meet them for want of points on a grid of their own.
+    `space` and `target` are the problem as stated. With `corners` the campaign is one of runs.
     """
 
-    def __init__(self, result: Result, constraints: Any) -> None:
-        space, target = _space_of(result, constraints), origin_of(result).target
-        super().__init__(Campaign(space, target, 0, resolve("auto"), np.random.default_rng(0)))
-        self.result, self._constraints = result, constraints
+    def __init__(self, result: Result, constraints: Any, cost: Any = None) -> None:
+        self.space, self.target = _space_of(result, constraints), _target_of(result, cost)
+        self.corners, self.result, self._constraints = (
+            origin_of(result).corners,
+            result,
+            constraints,
+        )
+        method = 0, resolve("auto"), np.random.default_rng(0), np.empty((0, self.space.size))
+        super().__init__(new_campaign(self.corners, self.space, self.target, *method))
         self._keeper: Ledger | None = None
         history = self.campaign.history
+        history.recorded = tuple(result.costs.tolist())
         withdrawn, for_explain = (
             frozenset(np.flatnonzero(mask).tolist())
             for mask in (result.withdrawn, result.for_explain)
         )
         history.set_marks(history.marks._replace(withdrawn=withdrawn, for_explain=for_explain))
-        for x, y, note in zip(result.X, result.Y, result.notes, strict=True):
-            history.append(x, target.check_curve(y), note)
+        for x, y, note, corner in zip(result.X, result.Y, result.notes, result.corner, strict=True):
+            history.append(self.runs(x, corner), self.target.check_curve(y), note)
         passes = history.signed_scores()[0] <= 1
         self.misses_peaks = bool((passes & (result.margins < 0)).any())
         self.unseen: set[int] = set()
@@ -50,12 +61,23 @@ class Record(Ledger):
             self.unseen.update(np.flatnonzero((result.x == result.X).all(axis=1)).tolist())
         self.known = len(history)
 
+    def runs(self, X: Array, corner: str | None) -> Array:
+        """Return designs (..., size) as the campaign and its runners take them at one corner."""
+        if self.corners is None:
+            return X
+        if corner is None:
+            return np.append(X, NO_LONGER_STATED)
+        return self.corners.runs(X, self.corners.names.index(corner))
+
     def read(self, path: Any) -> Campaign:
         """Take up what the run's checkpoint has gained since the result, and return it."""
         result = self.result
-        stored = _checkpoint.load(path, self._functions(), only_to_look=True)
+        cost = self.target.cost
+        function = None if cost is None or cost.is_lost else cost.function
+        stored = _checkpoint.load(path, self._functions(), function, only_to_look=True)
         X, Y = stored.history.X, stored.history.Y
-        same = np.array_equal(X[: result.nfev], result.X) and Y.shape[1] == result.Y.shape[1]
+        same = X.shape[1] == self.campaign.space.size and Y.shape[1] == result.Y.shape[1]
+        same = same and np.array_equal(X[: result.nfev, : self.space.size], result.X)
         told = ~np.isnan(result.g)
         if not (same and np.array_equal(Y[: result.nfev][told], result.Y[told], equal_nan=True)):
             raise ValueError(f"the checkpoint {path} holds another run than the result's")
@@ -64,6 +86,7 @@ class Record(Ledger):
         if withdrawn.issuperset(np.flatnonzero((result.x == result.X).all(axis=1)).tolist()):
             raise ValueError(f"the answer has since been withdrawn from the checkpoint {path}")
         history.set_marks(stored.history.marks._replace(withdrawn=withdrawn))
+        history.recorded = tuple(stored.history.costs().tolist())
         for row in range(result.nfev, len(X)):
             self._note_peaks(stored.history.curve(row))
             history.append(X[row], Y[row], stored.history.notes[row])
@@ -90,6 +113,11 @@ class Record(Ledger):
             self._keeper.tell(x, curve, note, for_explain=True)
 
     @property
+    def has_standard_errors(self) -> bool:
+        """Whether the problem is a fit, and each run gives all of its points."""
+        return self.target.loss.is_fit and self.corners is None
+
+    @property
     def spent(self) -> int:
         """The number of further evaluations that have been told."""
         return len(self.campaign.history) - self.known
@@ -108,28 +136,60 @@ class Record(Ledger):
         """Return the nonlinear constraints, as far as their code is at hand."""
         return split(self._constraints)[1]
 
-    def site(self) -> Site:
-        """Return the usable evaluations as seen from the answer."""
-        history, space, x = self.campaign.history, self.campaign.space, self.result.x
-        evidence, u = history.evidence(), space.to_unit(x)
-        elsewhere = (history.X[history.rows] != x).any(axis=1)
-        if elsewhere.all():
+    def sites(self) -> list[Site]:
+        """Return the evaluations at each corner where the answer has a usable run, the worst first.
+
+        Without corners there is one. No site holds a curve that was only predicted.
+        """
+        history, corners = self.campaign.history, self.corners
+        if corners is None:
+            found = [self._site(history, np.arange(len(history)), None)]
+        else:
+            found, at = [], corners.of_runs(history.X)
+            at[[*history.marks.withdrawn, *np.flatnonzero(self.result.suspect)]] = -1
+            for place, name in enumerate(corners.names):
+                own, rows = History(self.space, self.target), np.flatnonzero(at == place)
+                for row in rows:
+                    own.append(history.X[row, :-1], history.Y[row])
+                found.append(self._site(own, rows, name))
+        if not (sites := [site for site in found if site is not None]):
             raise ValueError(
                 "beside the later evaluations, the answer's own curve looks like a glitch; take a "
                 "new result that holds them, and explain that"
             )
-        order = np.argsort(elsewhere, kind="stable")
-        rows = history.rows[order]
-        unseen = np.array([row in self.unseen or not history.is_whole(row) for row in rows])
+        return sorted(sites, key=lambda site: -site.score)
+
+    def lacking(self, sites: list[Site]) -> list[str]:
+        """Return the corners that have no site."""
+        return [name for name in self.result.corners if all(s.corner != name for s in sites)]
+
+    def _site(self, history: History, rows: Indices, corner: str | None) -> Site | None:
+        """Return a history of these `rows` of all evaluations, as seen from the answer."""
+        x, loss, usable = self.result.x, self.target.loss, history.rows
+        elsewhere = (history.X[usable] != x).any(axis=1)
+        if elsewhere.all():
+            return None
+        evidence, u = history.evidence(), self.space.to_unit(x)
+        judged = rows[usable] == self.result.at_corners.get(corner or "", -1)
+        order = np.lexsort((~judged, elsewhere))
+        # Nothing can stand in for a measure that failed, so such a run is a failure here.
+        measures = history.Y[np.ix_(usable, self.target.active[loss.measured])]
+        failed = np.asarray(np.isnan(measures).any(axis=1))
+        failed[order[0]] = False
+        order = order[~failed[order]]
+        unseen = [rows[row] in self.unseen or not history.is_whole(row) for row in usable[order]]
         return Site(
-            space, self.campaign.target.loss, x, evidence.U[order] - u, evidence.R[order],
-            rows, evidence.failed - u, unseen,
+            self.space, loss, x, evidence.U[order] - u, evidence.R[order], rows[usable[order]],
+            np.vstack([evidence.failed, evidence.U[failed]]) - u, np.array(unseen), corner,
         )  # fmt: skip
 
     def curves(self, site: Site, rows: Any) -> Response:
-        """Return (k, T) the curves of some of the site's rows, with the gaps that count filled."""
-        target, points = self.campaign.target, site.loss.points
-        Y, R = self.campaign.history.Y[site.rows[rows]], site.residuals[rows]
+        """Return (k, T) the curves of some of the site's rows, with the gaps that count filled.
+
+        A phase is unwrapped, as the loss takes it.
+        """
+        target, points = self.target, site.loss.points
+        Y, R = target.with_phases(self.campaign.history.Y[site.rows[rows]]), site.residuals[rows]
         filled: Array = R[:, :points]
         if np.iscomplexobj(Y) and site.loss.paired:
             filled = filled + 1j * R[:, points:]
@@ -152,6 +212,19 @@ def _space_of(result: Result, constraints: Any) -> Space:
             f"{len(nonlinear)}; give them all"
         )
     return Space(space.parameters, (linear or from_rows(space.linear_rows)) + nonlinear)
+
+
+def _target_of(result: Result, cost: Any) -> Target:
+    target = origin_of(result).target
+    if cost is None:
+        return target
+    if target.cost is None or target.cost.function is None or not callable(cost):
+        had = target.cost is not None and target.cost.function is not None
+        raise ValueError(
+            "cost is only for giving back the function that a pickled result has lost, and this "
+            f"run {'needs a function' if had else 'had none'}; to change the cost, run again"
+        )
+    return Target(**target.statement() | {"cost": cost})
 
 
 def _bounds_seen(result: Result) -> dict[str, Real | Integer]:

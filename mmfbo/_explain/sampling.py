@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import sqrt
 
 import numpy as np
@@ -104,6 +104,22 @@ class Sampler:
             error = rng.standard_normal((len(pivots), len(surprises))) @ surprises
             alpha = np.vstack([self._alpha + at_designs @ error, at_pivots @ error])
             yield _excess(self.arguments(Z, alpha), V)
+
+
+class Judge:
+    """Judges parts by their worst corner, with a `Sampler` for each."""
+
+    def __init__(self, samplers: Sequence[Sampler]) -> None:
+        self.samplers = samplers
+
+    def excess(self, V: Array) -> Array:
+        """Return (C,) the excess of parts V (C, d), by the means."""
+        return np.asarray(np.max([sampler.excess(V) for sampler in self.samplers], axis=0))
+
+    def drawn_excess(self, V: Array, draws: int, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield (C,) the excess of parts V, by one drawn function at each corner at a time."""
+        for each in zip(*(one.drawn_excess(V, draws, rng) for one in self.samplers), strict=True):
+            yield np.max(each, axis=0)
 
 
 def _excess(arguments: tuple[Array, ...], V: Array) -> Array:

@@ -20,7 +20,7 @@ NO_ROOM = 1e-7  # Opposite constraints that leave less of the cube between them 
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """What is known near the answer x. Its own evaluation is the first."""
+    """What the runs at one corner show near the answer x. Its own evaluation is the first."""
 
     space: Space
     loss: Loss
@@ -30,11 +30,17 @@ class Site:
     rows: Indices  # (n,) among all evaluations
     failed: Array  # (f, d) the steps at which the simulator failed
     unseen: Mask  # (n,) the runs that gave too few points to meet the limits
+    corner: str | None = None  # None if the problem has no corners
 
     @property
     def u(self) -> Array:
         """(d,) the answer in the unit cube."""
         return self.space.to_unit(self.x)
+
+    @property
+    def score(self) -> float:
+        """The answer's score, on the grid."""
+        return self.loss.score(self.residuals[0])[0]
 
     @property
     def scale(self) -> float:
@@ -56,7 +62,19 @@ class Site:
         # Under placeholder bounds, a restart's curves would swamp those near the answer.
         near = np.flatnonzero((np.abs(self.steps) <= np.maximum(self.scale, reach * unit)).all(1))
         rows = near[neighbours(self.steps[near] / unit, gap, reach, finest)]
-        return LocalModel(self.steps[rows], self.residuals[rows], unit), rows
+        R = self.residuals[rows]
+        return LocalModel(self.steps[rows], R, unit, self._balance(R)), rows
+
+    def _balance(self, R: Array) -> Array:
+        """Return (channels,) units in which a measure weighs as much as a whole curve beside it."""
+        loss = self.loss
+        if loss.is_fit or not len(loss.measured):
+            return np.ones(R.shape[1])
+        starts, lengths = loss.axis.starts[:-1], np.diff(loss.axis.starts)
+        squares = np.square(R - R[0]).mean(axis=0).reshape(-1, loss.points).sum(axis=0)
+        # A change of under a tolerance is not magnified, or rounding would pass for a response.
+        sizes = np.sqrt(np.maximum(np.add.reduceat(squares, starts), lengths))
+        return np.tile(sizes.repeat(lengths), 1 + loss.paired)
 
     def steps_to(self, X: Array) -> Array:
         """Return (k, d) the steps to designs or parts X, which may lie beyond the bounds."""

@@ -26,7 +26,7 @@ class Slopes:
     """
 
     def __init__(self, site: Site, unit: Array | None = None, reach: float = 0.0) -> None:
-        d = site.space.d
+        self.site, d = site, site.space.d
         self.unit = np.full(d, site.scale) if unit is None else unit
         self.model, self.rows = site.model(self.unit, max(FINEST_STEP, GAP * reach), reach)
         model = self.model
@@ -60,11 +60,14 @@ class Slopes:
 
 
 def transformed_slopes(target: Target, y: Response, J: Response) -> Response:
-    """Return (k, size) the slopes of the curve y after its transform, given those J before it."""
+    """Return (k, size) the slopes of the curve y after its transform, given those J before it.
+
+    A phase must have been unwrapped in both, and then has nothing left to transform.
+    """
     J = J.copy()
     with np.errstate(all="ignore"):
         for name, part in target.segments.items():
-            if transform := target.curves[name].transform:
+            if (transform := target.curves[name].transform) and not target.curves[name].turn:
                 size = np.abs(y[part])
                 rate = {"abs": 1.0, "power": 2 * size, "db": DECIBELS_A_NEPER / size}[transform]
                 J[:, part] = (y[part].conj() * J[:, part]).real / size * rate

@@ -13,6 +13,7 @@ from mmfbo._explain.centre import find_centre
 from mmfbo._explain.passing import Production
 from mmfbo._explain.ranges import criterion, find_ends
 from mmfbo._explain.record import Record
+from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._running.loop import Loop
@@ -28,13 +29,32 @@ def spend(
     record: Record, runner: Runner, budget: int, spread: Spread | None, rng: np.random.Generator
 ) -> None:
     """Make up to `budget` evaluations. An exception leaves with all of them attached to it."""
-    if record.campaign.target.loss.is_fit:
-        rounds = _on_standard_errors(record, budget)
+    _ProbeLoop(record, runner, _rounds(record, budget, spread, rng)).run()
+
+
+def _rounds(
+    record: Record, budget: int, spread: Spread | None, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield the runs of each round, beginning with the corners that the answer lacks."""
+    if lacking := record.lacking(record.sites())[:budget]:
+        yield np.array([record.runs(record.result.x, corner) for corner in lacking])
+    if record.has_standard_errors:
+        yield from _on_standard_errors(record, budget)
     elif spread is None:
-        rounds = _on_slopes_and_ranges(record, budget)
+        yield from _on_slopes_and_ranges(record, budget)
     else:
-        rounds = _on_pass_rate(record, budget, spread, rng)
-    _ProbeLoop(record, runner, rounds).run()
+        yield from _on_pass_rate(record, budget, spread, rng)
+
+
+def _runs(record: Record, sites: list[Site], designs: list[Array]) -> Array:
+    """Return some designs (k, size) for each site as runs."""
+    return np.vstack([record.runs(X, s.corner) for s, X in zip(sites, designs, strict=True)])
+
+
+def _at_every_corner(record: Record, sites: list[Site], X: Array) -> Array:
+    """Return designs as runs, with each design's together and its likely worst first."""
+    runs = np.stack([record.runs(X, site.corner) for site in sites], axis=1)
+    return runs.reshape(-1, runs.shape[-1])
 
 
 class _ProbeLoop(Loop):
@@ -63,46 +83,72 @@ def _on_pass_rate(
     record: Record, budget: int, spread: Spread, rng: np.random.Generator
 ) -> Iterator[Array]:
     """Probe the slopes that no spread will show, then sample the spread."""
-    site = record.site()
+    sites = record.sites()
+    site = sites[0]
     if (steady := spread.deviation[site.space.free] == 0).any():
-        unknown = np.flatnonzero(steady & ~Slopes(site).supported).tolist()
-        X = probes.along_axes(site, unknown, probes.PROBE_STEP * site.scale)
-        yield X[: int(SLOPES_SHARE * budget)]
+        unknown = [np.flatnonzero(steady & ~Slopes(each).supported).tolist() for each in sites]
+        length = probes.PROBE_STEP * site.scale
+        X = [probes.along_axes(*each, length) for each in zip(sites, unknown, strict=True)]
+        yield _runs(record, sites, X)[: min(int(SLOPES_SHARE * budget), budget - record.spent)]
     for share in ROUNDS:
         if (count := round(share * budget) - record.spent) > 0:
-            production, designs = Production(record.site(), spread), [site.x]
-            if share > ROUNDS[0] and not production.site.is_thin:
+            sites = record.sites()
+            production, designs = Production(sites, spread), [site.x]
+            if share > ROUNDS[0] and not any(each.is_thin for each in sites):
                 designs.append(find_centre(production, rng, caution=0.5))
-            yield probes.across_spread(production, designs, count, rng)
+            yield _runs(record, sites, probes.across_spread(production, designs, count, rng))
 
 
 def _on_slopes_and_ranges(record: Record, budget: int) -> Iterator[Array]:
     """Probe the doubtful slopes, then the ranges' open ends, then ever farther along the axes."""
-    length = probes.PROBE_STEP * record.site().scale
-    probed: set[int] = set()
+    length = probes.PROBE_STEP * record.sites()[0].scale
+    probed: set[tuple[str | None, int]] = set()
     while (left := budget - record.spent) > 0:
-        site = record.site()
-        slopes = Slopes(site)
-        doubt = np.where(slopes.supported, slopes.doubt / (slopes.size + 1e-100), np.inf)
-        order = np.argsort(-doubt, kind="stable").tolist()
-        axes = [axis for axis in order if doubt[axis] > SHARP and axis not in probed]
-        probed.update(axes)
-        X = probes.along_axes(site, axes, length)
-        level = criterion(site, slopes, record.campaign.target).level
-        if not len(X) and level is not None:
-            X = probes.at_open_ends(site, find_ends(site, slopes, level), record.spent)
-        while not len(X) and length < 1:
-            X = probes.along_axes(site, order, length)
-            length *= 1 if len(X) else 2
-        if not len(X):
+        sites = record.sites()
+        corners = [Slopes(site) for site in sites]
+        runs = _on_slopes(record, corners, probed, length)
+        level = criterion(corners, record.target).level
+        if not len(runs) and level is not None and not record.target.loss.is_fit:
+            X = probes.at_open_ends(sites[0], find_ends(corners, level), record.spent)
+            runs = _at_every_corner(record, sites, X)
+        while not len(runs) and length < 1:
+            designs = [probes.along_axes(each.site, _doubtful(each), length) for each in corners]
+            runs = _runs(record, sites, designs)
+            length *= 1 if len(runs) else 2
+        if not len(runs):
             return
-        yield X[:left]
+        yield runs[:left]
+
+
+def _doubtful(slopes: Slopes, least: float = -1.0) -> list[int]:
+    """Return the axes whose slopes are in doubt by over a `least` share, the worst first."""
+    doubt = np.where(slopes.supported, slopes.doubt / (slopes.size + 1e-100), np.inf)
+    return [axis for axis in np.argsort(-doubt, kind="stable").tolist() if doubt[axis] > least]
+
+
+def _on_slopes(
+    record: Record, corners: list[Slopes], probed: set[tuple[str | None, int]], length: float
+) -> Array:
+    """Return a run for each doubtful slope that has not been `probed`, and add those to it.
+
+    The corners at which a slope is missing come before any is sharpened.
+    """
+    corners = [each for each in corners if not each.supported.all()] or corners
+    designs = []
+    for slopes in corners:
+        site = slopes.site
+        axes = [axis for axis in _doubtful(slopes, SHARP) if (site.corner, axis) not in probed]
+        probed.update((site.corner, axis) for axis in axes)
+        # One run more than a plane needs is what checks it.
+        axes = axes or _doubtful(slopes)[: site.is_thin and site.corner is not None]
+        designs.append(probes.along_axes(site, axes, length))
+    return _runs(record, [slopes.site for slopes in corners], designs)
 
 
 def _on_standard_errors(record: Record, budget: int) -> Iterator[Array]:
     """Step to both sides of the answer in every direction, and farther in each further round."""
     stretch = 1.0
     while (left := budget - record.spent) > 0 and stretch * probes.PROBE_STEP < 1:
-        site = record.site()
+        site = record.sites()[0]
         yield probes.to_both_sides(site, calibrate(record, site).slopes, stretch)[:left]
         stretch *= 1.5

@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint
 import mmfbo
 from mmfbo import Limit, explain
 from mmfbo._explain.band import band_at
-from mmfbo._explain.ranges import _Profile, find_ends, find_undetermined
+from mmfbo._explain.ranges import _Bounds, _Profile, find_ends, find_undetermined
 from mmfbo._explain.record import Record
 from mmfbo._explain.slopes import Slopes
 
@@ -136,12 +136,12 @@ def test_one_end_that_closes_by_chance_does_not_hide_a_product(side, other_end):
         return decay([x[0] * x[1], x[2]])
 
     x, bounds = [1.0, 1.1, 2.7], [(0.5, 2), (0.5, 2), (0, 4)]
-    site = Record(told_about(simulate, bounds, simulate(x), x, count=30).result(), ()).site()
-    slopes = Slopes(site)
-    ends = find_ends(site, slopes, 1e-6)
+    (site,) = Record(told_about(simulate, bounds, simulate(x), x, count=30).result(), ()).sites()
+    slopes = [Slopes(site)]
+    ends = find_ends(slopes, 1e-6)
     ends.open[:], ends.blocked[:], ends.at_bound[:] = False, False, False
     ends.open[1], getattr(ends, other_end)[0, side] = True, True
-    assert find_undetermined(site, slopes, ends).tolist() == [True, True, False]
+    assert find_undetermined(slopes, ends).tolist() == [True, True, False]
 
 
 def test_a_hump_at_a_bound_is_determined_beside_an_idle_parameter():
@@ -215,8 +215,9 @@ def test_a_result_without_its_bounds_is_explained():
 def test_the_profile_has_the_slopes_of_its_values():
     x, target = [1.2, 0.4], Limit(-8, 3)
     optimizer = told_about(resonance, [(0.5, 2), (0, 1)], target, x, count=6, transform="db")
-    site = Record(optimizer.result(), ()).site()
+    (site,) = Record(optimizer.result(), ()).sites()
     band, unit = band_at(site.loss, 1.0), np.array([0.1, 0.2])
-    profile, t = _Profile(site, Slopes(site).model, band, unit, np.ones(len(T))), np.array([1, 0.7])
+    bounds = _Bounds(Slopes(site).model, band, np.ones(len(T)))
+    profile, t = _Profile(site, [bounds], unit), np.array([1, 0.7])
     true = differences(lambda t: profile.room(t, 2.0), t).T
     assert_allclose(profile.room(t, 2.0, slopes=True), true, atol=1e-3 * np.abs(true).max())
