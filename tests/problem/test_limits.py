@@ -11,6 +11,7 @@ import mmfbo
 from mmfbo import Limit
 from mmfbo._optimizer import ledger_of
 from mmfbo._problem.target import Target
+from mmfbo._summary import summarize
 
 INF = np.inf
 AFTER = {
@@ -38,7 +39,7 @@ def scored(opt):
     evidence = campaign.history.evidence()
     for residual, score in zip(evidence.R, evidence.score, strict=True):
         assert campaign.target.loss.score(residual)[0] == score
-    return mmfbo._result.summarize(campaign, mmfbo.Status.RUNNING, "", at_once=True)
+    return summarize(campaign, mmfbo.Status.RUNNING, "", at_once=True)
 
 
 @pytest.mark.parametrize("transform", AFTER)

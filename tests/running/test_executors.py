@@ -76,7 +76,7 @@ def test_dask(tmp_path):
 
 def test_workers_that_take_code_need_no_mmfbo(tmp_path):
     cloudpickle = pytest.importorskip("cloudpickle")
-    sent = cloudpickle.dumps(task(killer(tmp_path), (OSError,), pickled=True, as_code=True))
+    sent = cloudpickle.dumps(task(killer(tmp_path), None, (OSError,), pickled=True, as_code=True))
     words = [word for _, word, _ in pickletools.genops(sent) if isinstance(word, str)]
     assert "simulate" in words and not any(word.startswith("mmfbo.") for word in words)
 
