@@ -32,15 +32,17 @@ class Coverage(enum.IntEnum):
 
 def coverage(target: Target, curve: Curve) -> Coverage:
     """Return the least coverage among a checked evaluation's curves."""
-    missing, found = np.isnan(on_grid(curve)), Coverage.WHOLE
-    own = curve.own if isinstance(curve, Sampled) else {}
-    for name, wanted in target.curves.items():
-        lacking, run = missing[target.segments[name]], own.get(name)
-        if not wanted.limits:
-            found = max(found, _of_target(wanted, lacking, run))
-        elif not all(_is_seen(placed, wanted.grid, lacking, run) for placed in wanted.placed):
-            return Coverage.CUT_SHORT
-    return found
+    return max(max(coverages(target, curve, name)) for name in target.curves)
+
+
+def coverages(target: Target, curve: Curve, name: str) -> list[Coverage]:
+    """Return the coverage of each limit on one curve, or of its plain target."""
+    wanted, missing = target.curves[name], np.isnan(on_grid(curve)[target.segments[name]])
+    run = curve.own.get(name) if isinstance(curve, Sampled) else None
+    if not wanted.limits:
+        return [_of_target(wanted, missing, run)]
+    seen = (_is_seen(placed, wanted.grid, missing, run) for placed in wanted.placed)
+    return [Coverage.WHOLE if is_seen else Coverage.CUT_SHORT for is_seen in seen]
 
 
 def stretches(mask: Mask) -> Iterator[tuple[int, int]]:
