@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from mmfbo._problem import verdict
 from mmfbo._problem.constraints import from_rows
@@ -11,32 +12,62 @@ from mmfbo._problem.corners import Corners
 from mmfbo._problem.curves import Curve
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
-from mmfbo._problem.verdict import Binding
+from mmfbo._problem.verdict import Binding, Reading
 
-STORED_KEYS = ("_target_stated", "_space_stated", "_binding", "_checkpoint", "_corners")
+STORED_KEYS = (
+    "_target_stated", "_space_stated", "_binding", "_checkpoint", "_corners", "_readings",
+    "_disqualified",
+)  # fmt: skip
 """The entries that an origin has in a result's pickle."""
 
 
-class Origin:
-    """A run's problem and checkpoint, and the answer's curve as it was told.
+class Run(NamedTuple):
+    """One of the answer's runs."""
 
-    `space` is None for a result that holds no bounds, and `told` for one that has no answer. `gap`
-    is the grid point that decides the margin, if the run did not give it.
+    told: Curve
+    gap: int | None = None  # the grid point that decides its margin, if it did not give that
+
+
+class Judged(NamedTuple):
+    """One of the answer's runs, against each limit."""
+
+    readings: list[Reading]
+    binding: Binding | None
+
+
+class Origin:
+    """A run's problem and checkpoint, and the answer's curves as they were told.
+
+    `space` is None for a result that holds no bounds. `runs` are by corner, or under None without
+    corners, and the worst comes first. With a cost or corners, `disqualified` are the evaluations
+    that cannot be met whatever their margin, for lack of points or for their design.
     """
 
     def __init__(
-        self, target: Target, space: Space | None, checkpoint: str | None, told: Curve | None,
-        gap: int | None = None, corners: Corners | None = None,
+        self, target: Target, space: Space | None, checkpoint: str | None,
+        runs: dict[str | None, Run], corners: Corners | None = None,
+        disqualified: Sequence[int] = (),
     ) -> None:  # fmt: skip
         self.target, self.space, self.checkpoint = target, space, checkpoint
-        self._told, self._gap, self.corners = told, gap, corners
+        self._runs, self.corners, self.disqualified = runs, corners, disqualified
 
     @functools.cached_property
     def binding(self) -> Binding | None:
         """The point that decides the margin. Few results are asked for it, so it waits."""
-        if self._gap is not None:
-            return verdict.binding_at_gap(self.target, self._gap)
-        return None if self._told is None else verdict.binding(self.target, self._told)
+        return next(map(self._binding_of, self._runs.values()), None)
+
+    def _binding_of(self, run: Run) -> Binding | None:
+        if run.gap is not None:
+            return verdict.binding_at_gap(self.target, run.gap)
+        return verdict.binding(self.target, run.told)
+
+    @functools.cached_property
+    def judged(self) -> dict[str | None, Judged] | None:
+        """The answer's runs by corner; None if an earlier release pickled it without them."""
+        return {
+            corner: Judged(verdict.readings(self.target, run.told), self._binding_of(run))
+            for corner, run in self._runs.items()
+        }
 
     def stored(self) -> dict[str, Any]:
         """Return the entries of a pickle: the problem as stated, and no object of inner layers."""
@@ -44,6 +75,14 @@ class Origin:
             "_target_stated": self.target.statement(with_code=False),
             "_binding": self.binding and tuple(self.binding),
             "_checkpoint": self.checkpoint,
+            "_readings": {
+                corner: (
+                    [(tuple(point), *rest) for point, *rest in readings],
+                    worst and tuple(worst),
+                )
+                for corner, (readings, worst) in (self.judged or {}).items()
+            },
+            "_disqualified": list(self.disqualified),
         }
         if self.corners is not None:
             entries["_corners"] = self.corners.stored()
@@ -63,6 +102,19 @@ class StoredOrigin(Origin):
         self.checkpoint = entries.get("_checkpoint")
         self.corners = Corners.restored(entries["_corners"]) if "_corners" in entries else None
         self.binding = entries["_binding"] and Binding(*entries["_binding"])
+        self.disqualified = entries.get("_disqualified", ())
+
+    @functools.cached_property
+    def judged(self) -> dict[str | None, Judged] | None:
+        if "_readings" not in self._entries:
+            return None
+        return {
+            corner: Judged(
+                [Reading(Binding(*point), *rest) for point, *rest in readings],
+                worst and Binding(*worst),
+            )
+            for corner, (readings, worst) in self._entries["_readings"].items()
+        }
 
     @functools.cached_property
     def target(self) -> Target:  # type: ignore[override]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
-from mmfbo._origin import STORED_KEYS, Origin, StoredOrigin
+from mmfbo._origin import STORED_KEYS, Origin, Run, StoredOrigin
 from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.lone_point import lone_point
@@ -195,7 +195,7 @@ class Result:
         arrays: Any = self.target, self.grid, self.tolerance
         if list(self.segments) != [UNNAMED]:
             arrays = [{name: a[part] for name, part in self.segments.items()} for a in arrays]
-        return Origin(Target(*arrays), None, None, self.curve)
+        return Origin(Target(*arrays), None, None, {None: Run(self.curve)})
 
     @property
     def lower(self) -> Array:

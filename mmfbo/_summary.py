@@ -10,7 +10,8 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._origin import Origin
+from mmfbo._campaign.history import History
+from mmfbo._origin import Origin, Run
 from mmfbo._problem.curves import Curve
 from mmfbo._problem.loss import squared
 from mmfbo._result import DERIVED, Result
@@ -45,8 +46,14 @@ def summarize(
         Y = Y.copy()
         Y[failed] = np.nan
     margin = 1 - float(scores[answer.row]) if answer else math.nan
-    told = _copy(history.curve(answer.row)) if answer else None
-    gap = history.blamed_gap(answer.row) if answer else None
+    at_corners = campaign.runs_of(answer) if answer else {}
+    worst = corners.name_of(history.X[answer.row]) if corners and answer else None
+    rows = {worst: answer.row} if answer else {}
+    runs = {
+        corner: Run(_copy(history.curve(row)), history.blamed_gap(row))
+        for corner, row in (rows | at_corners).items()
+    }
+    disqualified = _disqualified(history) if corners or target.cost else ()
     costs = history.costs()
     if target.cost is not None and answer is not None and answer.noisy:
         message += f"; {_NOISY_COST}"
@@ -80,9 +87,14 @@ def summarize(
         costs=costs,
         corners=corners.names if corners else (),
         corner=tuple(map(corners.name_of, history.X)) if corners else DERIVED,
-        at_corners=campaign.runs_of(answer) if answer else {},
-        _origin=Origin(target, space, campaign.path, told, gap, corners),
+        at_corners=at_corners,
+        _origin=Origin(target, space, campaign.path, runs, corners, disqualified),
     )
+
+
+def _disqualified(history: History) -> list[int]:
+    """Return the evaluations that cannot be met, whatever their margin."""
+    return history.ineligible() + [row for row in range(len(history)) if not history.is_whole(row)]
 
 
 def _copy(curve: Curve) -> Curve:

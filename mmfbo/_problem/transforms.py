@@ -12,6 +12,7 @@ from mmfbo._problem.loss import DECIBELS, IDENTITY, MAGNITUDE, POWER
 CODES = {None: IDENTITY, "abs": MAGNITUDE, "power": POWER, "db": DECIBELS}
 # A phase is taken before the curve becomes a residual, so the loss sees plain real numbers.
 CODES |= dict.fromkeys(phase.TURNS, IDENTITY)
+UNITS: dict[str | None, str] = {"db": "dB", "phase": "rad", "degrees": "deg"}
 # Levels beyond this many decibels either way would overflow a squared residual.
 _MOST_DECIBELS = 1000.0
 

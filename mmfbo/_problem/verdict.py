@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mmfbo._problem import excursions
+from mmfbo._problem.coverage import Coverage, coverages
 from mmfbo._problem.curves import Curve, Sampled, on_grid
-from mmfbo._problem.limits import Limit
+from mmfbo._problem.limits import Band, Limit
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
 
@@ -46,58 +47,86 @@ class Binding(NamedTuple):
     limit: Limit | None
 
 
+class Reading(NamedTuple):
+    """How one run stands against one limit, or against a plain target."""
+
+    point: Binding  # the worst that the run gave; its value is NaN if the run gave none
+    margin: float  # there
+    is_whole: bool  # whether the run gave the points that it takes to meet the limit
+    has_gap: bool  # whether it lacks any of the limit's grid points
+
+
 def binding(target: Target, curve: Curve) -> Binding | None:
     """Return the worst point that a checked curve has, or None if it has none that counts."""
-    worst, found = -np.inf, None
+    found = [one for name in target.curves for one in _worst_points(target, curve, name) if one]
+    return min(found, key=lambda one: one[1])[0] if found else None
+
+
+def readings(target: Target, curve: Curve) -> list[Reading]:
+    """Return a reading for each limit and each plain target that counts, in the order stated."""
+    found = []
     for name, wanted in target.curves.items():
-        part = target.segments[name]
-        y = on_grid(curve)[part]
-        if wanted.limits:
-            sides = list(excursions.judge(wanted, wanted.grid, y, own_grid=False))
-            if isinstance(curve, Sampled) and name in curve.own:
-                sides += excursions.judge(wanted, *curve.own[name], own_grid=True)
-            for samples in sides:
-                k = int(samples.deviation.argmax())
-                if found is None or samples.deviation[k] > worst:
-                    worst, side = samples.deviation[k], "upper" if samples.sign > 0 else "lower"
-                    at, bound, value = (
-                        _place(wanted, samples.at[k]),
-                        samples.bound[k],
-                        samples.value[k],
-                    )
-                    index = part.start + int(samples.nearest[k])
-                    found = Binding(
-                        name, index, at, side, bound.item(), value.item(), samples.limit
-                    )
-            continue
+        counts, part = np.isfinite(wanted.tolerance), target.segments[name]
+        missing, worst = np.isnan(on_grid(curve)[part]), _worst_points(target, curve, name)
+        for band, one, seen in zip(
+            wanted.bands, worst, coverages(target, curve, name), strict=True
+        ):
+            holds = band.holds if band.limit else counts
+            if holds.any():
+                point, margin = one or (_asked(target, name, band, int(holds.argmax())), np.nan)
+                has_gap = bool(missing[holds].any())
+                found.append(Reading(point, margin, seen is Coverage.WHOLE, has_gap))
+    return found
+
+
+def _worst_points(target: Target, curve: Curve, name: str) -> list[tuple[Binding, float] | None]:
+    """Return the worst point and its margin under each of one curve's limits, or its target."""
+    wanted, part = target.curves[name], target.segments[name]
+    y = on_grid(curve)[part]
+    if not wanted.limits:
         values = wanted.transformed(y if wanted.may_be_complex else y.real)
         with np.errstate(all="ignore"):
             deviations = np.abs(values - wanted.values) / wanted.tolerance
         deviations[np.isinf(wanted.tolerance) | np.isnan(deviations)] = -np.inf
         k = int(deviations.argmax())
-        if deviations[k] > worst:
-            worst, at = deviations[k], _place(wanted, wanted.grid[k])
-            found = Binding(
-                name, part.start + k, at, "target", wanted.values[k].item(), values[k].item(), None
-            )
-    return found
+        point = _asked(target, name, wanted.bands[0], k)._replace(value=values[k].item())
+        return [(point, 1 - float(deviations[k])) if deviations[k] > -np.inf else None]
+    sides = list(excursions.judge(wanted, wanted.grid, y, own_grid=False))
+    if isinstance(curve, Sampled) and name in curve.own:
+        sides += excursions.judge(wanted, *curve.own[name], own_grid=True)
+    worst: dict[int, tuple[Binding, float]] = {}
+    for samples in sides:
+        k, key = int(samples.deviation.argmax()), id(samples.limit)
+        margin = 1 - float(samples.deviation[k])
+        if key not in worst or margin < worst[key][1]:
+            place = name, part.start + int(samples.nearest[k]), _place(wanted, samples.at[k])
+            side = "upper" if samples.sign > 0 else "lower"
+            numbers = samples.bound[k].item(), samples.value[k].item()
+            worst[key] = Binding(*place, side, *numbers, samples.limit), margin
+    return [worst.get(id(placed.limit)) for placed in wanted.placed]
 
 
 def _place(wanted: Wanted, at: float) -> float:
     return np.nan if wanted.is_measure else float(at)
 
 
+def _asked(target: Target, name: str, band: Band, k: int) -> Binding:
+    """Return what one limit, or a plain target, asks at a curve's point k. It has no value."""
+    wanted = target.curves[name]
+    place = name, target.segments[name].start + k, _place(wanted, wanted.grid[k])
+    if band.limit is None:
+        return Binding(*place, "target", wanted.values[k].item(), np.nan, None)
+    side, bounds = ("upper", band.upper) if np.isfinite(band.upper[k]) else ("lower", band.lower)
+    return Binding(*place, side, bounds[k].item(), np.nan, band.limit)
+
+
 def binding_at_gap(target: Target, index: int) -> Binding:
     """Return what is asked of a grid point that a run did not give."""
     name = next(name for name, part in target.segments.items() if index < part.stop)
     wanted, k = target.curves[name], index - target.segments[name].start
-    at = _place(wanted, wanted.grid[k])
-    if not wanted.limits:
-        return Binding(name, index, at, "target", wanted.values[k].item(), np.nan, None)
-    upper = bool(np.isfinite(wanted.upper[k]))
-    bound = (wanted.upper if upper else wanted.lower)[k].item()
-    limit = next(b.limit for b in wanted.bands if (b.upper if upper else b.lower)[k] == bound)
-    return Binding(name, index, at, "upper" if upper else "lower", bound, np.nan, limit)
+    if np.isfinite(wanted.upper[k]):
+        return _asked(target, name, min(wanted.bands, key=lambda band: band.upper[k]), k)
+    return _asked(target, name, max(wanted.bands, key=lambda band: band.lower[k]), k)
 
 
 def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: str = "") -> str:
