@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED, Target
 from mmfbo._problem.verdict import UNSEEN, Binding, in_words
 from mmfbo._status import Status, released_status
+from mmfbo._table.rows import Verdict, judged_again, rows_of
+from mmfbo._table.text import Table, Units, cost_in_words
 
 # The default of a field that is then worked out from the others.
 DERIVED: Any = None
@@ -245,6 +248,46 @@ class Result:
             raise ValueError(f"Y has shape {curves.shape} but the grid has {len(self.grid)} points")
         return origin_of(self).target.transformed(curves)
 
+    def table(self, units: Mapping[str, str | tuple[str, str]] | None = None) -> Table:
+        """Return how the answer stands against each limit, and against each plain target.
+
+        It prints in engineering notation, with the cost and the verdict. The result is `met` if
+        and only if every row is. A fit has no limits, and is refused.
+
+        Parameters
+        ----------
+        units : dict, optional
+            For printing, by the names in `segments`: a unit such as ``"V"``, or a pair of a
+            curve's unit and its grid's, such as ``("dB", "Hz")``.
+
+        Returns
+        -------
+        list of named tuples
+            A row for each limit, in the order stated. It has the fields of `binding` for the
+            limit's worst point, the ``margin`` and the ``corner`` there, whether the limit is
+            ``met``, and its ``state``: "met", "not met", "no value", "incomplete", "not run" or
+            "in doubt". ``by_corner`` is a dict that has such a row for each corner.
+        """
+        origin = origin_of(self)
+        if (target := origin.target).loss.is_fit:
+            raise ValueError(
+                f"under loss={target.loss_name!r} no point has a limit, so there is no table of "
+                "limits; for the parameters and their errors, print mmfbo.explain(result)"
+            )
+        shown, judged = Units(target, units), origin.judged
+        if math.isnan(self.fun):
+            judged = {}
+        elif judged is None:
+            is_answer = (self.x == self.X).all(axis=1) & (self.g == self.fun)
+            judged = judged_again(target, self.Y[is_answer], self.binding)
+        rows = rows_of(target, judged, _verdict(self, is_recalled=origin.judged is None))
+        lines = [f"the specification is {verdict_in_words(self)}"]
+        if math.isnan(self.fun):
+            lines = [f"there is no answer: {self.message}"]
+        elif target.cost is not None:
+            lines.insert(0, f"cost: {answer_cost(self, shown)}")
+        return Table(rows, shown, lines)
+
     def __repr__(self) -> str:
         kinds = {
             "failed": np.isnan(self.g) & ~self.withdrawn,
@@ -276,14 +319,45 @@ class Result:
         return "\n".join(f"{key:>8}{':' if key else ' '} {text}" for key, text in lines)
 
 
+def _verdict(result: Result, *, is_recalled: bool) -> Verdict:
+    runs, noisy = result.at_corners, is_noisy(result)
+    margins = {corner: float(result.margins[row]) for corner, row in runs.items()}
+    doubted = _suspect_corners(result)
+    return Verdict(
+        met=bool(result.met),
+        corners=result.corners,
+        margins={None: result.margin} | margins,
+        doubted={None, *runs} if noisy or is_recalled else {*doubted},
+        surely_fails=not noisy or result.estimate_interval[0] > 1,
+    )
+
+
+def answer_cost(result: Result, units: Units) -> str:
+    """Return the answer's cost in words, with the corner that decides it."""
+    costs = {corner: result.costs[row] for corner, row in result.at_corners.items()}
+    worst = [corner for corner, cost in costs.items() if cost == result.cost or math.isnan(cost)]
+    where = f" at {worst[0]}" if 0 < len(worst) < len(costs) else ""
+    so_far = ", of the corners run so far" * bool(corners_not_run(result))
+    return cost_in_words(result.cost, units, where + so_far)
+
+
 def is_noisy(result: Result) -> bool:
     """Return whether the verdict allows for noise."""
     return result.estimate_interval[0] < result.estimate_interval[1]
 
 
+def curve_names(result: Result) -> list[str]:
+    """Return the names of the curves that are no measures."""
+    return [name for name, part in origin_of(result).target.curves.items() if not part.is_measure]
+
+
 def corners_not_run(result: Result) -> list[str]:
     """Return the corners at which the answer has yet to be run."""
     return [name for name in result.corners if name not in result.at_corners]
+
+
+def _suspect_corners(result: Result) -> list[str]:
+    return [name for name, row in result.at_corners.items() if result.suspect[row]]
 
 
 def lacks_points(result: Result) -> bool:
@@ -296,6 +370,8 @@ def verdict_in_words(result: Result) -> str:
     """Return "met" or "not met", with the reason where the margin does not show it."""
     if (lacking := corners_not_run(result)) and result.margin >= 0:
         return f"not shown to be met, as it has not been run at {', '.join(lacking)}"
+    if (due := _suspect_corners(result)) and result.margin >= 0 and not result.met:
+        return f"not shown to be met, as its run at {', '.join(due)} looks like a glitch"
     if lacks_points(result):
         return f"not met, as {UNSEEN}"
     if not is_noisy(result):

@@ -1,0 +1,1 @@
+"""The table of limits: the verdict on each, and how that is written."""
