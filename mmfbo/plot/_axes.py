@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._problem.grid import is_one_sweep
@@ -67,10 +69,22 @@ def grid_axis(ax: Axes, grid: Array, label: str | None, unit: str | None, log: b
     ax.set_xmargin(0.01)
 
 
-def legend(ax: Axes) -> None:
+def literal(words: str) -> str:
+    """Return the user's words so that a legend neither hides them nor reads them as maths."""
+    return " " * words.startswith("_") + words.replace("$", r"\$")
+
+
+def legend(ax: Axes, *, below: bool = False) -> None:
     """Add a legend, if anything has a label."""
-    if ax.get_legend_handles_labels()[0]:
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    if not below:
         ax.legend(fontsize="small")
+        return
+    # A fixed distance clears the axis's label, whatever the size of the axes.
+    under = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+    ax.legend(fontsize="small", loc="upper center", ncols=2, frameon=False, **place)
 
 
 def _is_geometric(grid: Array) -> bool:

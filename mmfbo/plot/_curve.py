@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mmfbo._base.arrays import Array, Mask
-from mmfbo._problem.verdict import Binding
-from mmfbo._result import Result, origin_of
+from mmfbo._problem.transforms import UNITS
+from mmfbo._result import Result
 from mmfbo.plot import _axes
+from mmfbo.plot._answer import AnswerCurve, Shown, alone
 from mmfbo.plot._axes import BAD, BEST, GOOD, STATED, SUSPECT, WITHDRAWN, measured
 
 MOST_MARKED = 5  # More suspect or withdrawn curves than the last few would hide the best one.
-FEW_POINTS = 20  # A shorter curve shows its points.
 MANY_POINTS = 200  # More measurements are drawn small and faint, so as not to hide the curve.
 RING: dict[str, Any] = {"color": BAD, "fillstyle": "none", "markersize": 9, "zorder": 4}
 
@@ -40,11 +39,14 @@ def curve(
     is drawn after its transform or, with none, as its real and imaginary parts. The target of a
     fit, under ``loss="squares"`` or ``"soft_l1"``, is drawn as points with error bars.
 
+    With corners there is a line for each, and the ring is on this curve's worst.
+
     Parameters
     ----------
     result : Result
     name : str, optional
-        Which of several curves to draw. By default, the one that holds the worst point.
+        Which of several curves to draw. By default, the one that holds the worst point. A measure
+        has no picture, and is refused.
     band : {"auto", "tolerance", "worst"}, optional
         Shade the tolerance around the target, or the narrowest band of that shape that holds the
         curve. "auto" takes the tolerance unless it is 1 throughout, as it is when none was given.
@@ -70,7 +72,7 @@ def curve(
     _axes.require_result(result)
     if band not in ("auto", "tolerance", "worst"):
         raise ValueError(f"band must be 'auto', 'tolerance' or 'worst', not {band!r}")
-    one = _Curve(result, name)
+    one = AnswerCurve(result, name)
     if one.is_fit and (band == "worst" or (band == "tolerance" and not one.has_tolerance)):
         cause = "which has no worst-case band" if band == "worst" else "and no tolerance"
         raise ValueError(
@@ -86,9 +88,9 @@ def curve(
         shown, default = _against_target(ax, one, band, difference, xunit, yunit)
     if marked:
         _draw_marked(ax, one, shown)
-    yunit = yunit or ("dB" if result.transform[one.name] == "db" and ylabel is None else None)
+    yunit = yunit or (UNITS.get(result.transform[one.name]) if ylabel is None else None)
     _axes.label_y(ax, ylabel, default, yunit)
-    _axes.legend(ax)
+    one.legend(ax)
     return ax
 
 
@@ -117,7 +119,7 @@ def margins(
     matplotlib.axes.Axes
     """
     _axes.require_result(result)
-    one = _Curve(result, name)
+    one = AnswerCurve(result, name)
     if one.is_fit:
         raise ValueError(
             f"under loss={one.loss!r} no point has a limit, and so none has a margin; draw the "
@@ -125,11 +127,11 @@ def margins(
         )
     ax = _axes.axes(ax)
     _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
-    _draw_line(ax, one, one.margins, "margin")
+    one.draw(ax, one.margins_of, "margin")
     if np.isfinite(one.margins).any():
         at, least = one.grid[np.nanargmin(one.margins)], float(np.nanmin(one.margins))
         if one.binding is not None:
-            at, least = one.binding.at, result.margin
+            at, least = one.binding.at, one.margin
         label = f"least: {least:+.3g} at {measured(at, '.4g', xunit)}"
         ax.plot(at, least, "o", label=label, **RING)
         # The far side of a null would flatten the part that matters.
@@ -139,54 +141,12 @@ def margins(
             ax.yaxis.set_major_formatter("{x:g}")
     _shade_below_zero(ax)
     _axes.label_y(ax, ylabel, "margin (tolerances)", None)
-    _axes.legend(ax)
+    one.legend(ax)
     return ax
 
 
-class _Curve:
-    """One of a result's curves."""
-
-    def __init__(self, result: Result, name: str | None) -> None:
-        point = result.binding
-        if name is None:
-            name = point.curve if point else next(iter(result.segments))
-        self.result, self.name = result, name
-        self.part = part = _axes.segment(result.segments, name, result.grid)
-        self.grid, self.target, self.best = (
-            result.grid[part],
-            result.target[part],
-            result.curve[part],
-        )
-        self.lower, self.upper = result.lower[part], result.upper[part]
-        self.counts: Mask = np.isfinite(result.tolerance[part])
-        self.tolerance = np.where(self.counts, result.tolerance[part], np.nan)
-        self.limited = bool(result.limits[name])
-        self.binding: Binding | None = point if point and point.curve == name else None
-        stated = origin_of(result).target
-        self.is_fit, self.loss = stated.loss.is_fit, stated.loss_name
-        self.has_tolerance, self._wanted = stated.has_tolerance, stated.curves[name]
-        if not np.iscomplexobj(self._wanted.values):
-            self.target, self.best = self.target.real, self.best.real
-        self.margins = self._margins()
-
-    def _margins(self) -> Array:
-        if not self.limited:
-            return 1 - np.abs(self.best - self.target) / self.tolerance
-        least = np.full(len(self.grid), np.nan)
-        # Limits that overlap each have a tolerance of their own.
-        for placed in self._wanted.placed:
-            lower, upper, tolerance, _ = placed.band
-            with np.errstate(invalid="ignore"):
-                inside = np.minimum(upper - self.best, self.best - lower) / tolerance
-            least = np.fmin(least, np.where(placed.band.holds, inside, np.nan))
-        return least
-
-
-Shown = Callable[[Any], Any]
-
-
 def _against_target(
-    ax: Axes, one: _Curve, band: str, difference: bool, xunit: str | None, yunit: str | None
+    ax: Axes, one: AnswerCurve, band: str, difference: bool, xunit: str | None, yunit: str | None
 ) -> tuple[Shown, str]:
     """Draw, and return what was done to the curve to show it, and a label for that."""
     grid, is_complex = one.grid, np.iscomplexobj(one.target)
@@ -215,7 +175,7 @@ def _against_target(
             low = middle if is_complex and difference else middle - width
             ax.fill_between(grid, low, middle + width, color=GOOD, alpha=0.25, label=hide + label)
         ax.plot(grid, middle, "--", color=STATED, linewidth=1.2, label=f"{hide}target", zorder=3)
-        _draw_line(ax, one, part(best), words, color)
+        one.draw(ax, _then(shown, part), words, color)
     if error.max() >= 0:
         miss = one.best[at] - one.target[at]
         size = measured(abs(miss), ".3g", yunit) if is_complex else measured(miss, "+.3g", yunit)
@@ -227,7 +187,7 @@ def _against_target(
     return shown, f"|{one.name} − target|" if is_complex else f"{one.name} − target"
 
 
-def _against_measurements(ax: Axes, one: _Curve, difference: bool) -> tuple[Shown, str]:
+def _against_measurements(ax: Axes, one: AnswerCurve, difference: bool) -> tuple[Shown, str]:
     """Draw a fit, and return what was done to the curve to show it, and a label for that."""
 
     def shown(y: Any) -> Any:
@@ -240,6 +200,7 @@ def _against_measurements(ax: Axes, one: _Curve, difference: bool) -> tuple[Show
     # The two parts of a complex value share its variance.
     reach = one.tolerance / np.sqrt(len(parts))
     words = ("residual" if difference else "target") + " ± tolerance" * one.has_tolerance
+    words += f" at {_axes.literal(one.corner)}" if difference and one.corner else ""
     size, alpha = (2, 0.2) if len(one.grid) > MANY_POINTS else (5, 0.6)
     for part, suffix, color in parts:
         ink = color if difference or len(parts) > 1 else STATED
@@ -248,7 +209,7 @@ def _against_measurements(ax: Axes, one: _Curve, difference: bool) -> tuple[Show
         if one.has_tolerance:
             ax.vlines(one.grid, points - reach, points + reach, color=ink, alpha=alpha, linewidth=1)
         if not difference:
-            _draw_line(ax, one, part(one.best), "best curve" + suffix, color)
+            one.draw(ax, part, "best curve" + suffix, color)
     if difference:
         ax.axhline(0, color=STATED, linewidth=1.2, linestyle="--")
     if (ignored := ~one.counts & np.isfinite(values)).any():
@@ -259,7 +220,7 @@ def _against_measurements(ax: Axes, one: _Curve, difference: bool) -> tuple[Show
 
 
 def _against_limits(
-    ax: Axes, one: _Curve, band: str, difference: bool, xunit: str | None, yunit: str | None
+    ax: Axes, one: AnswerCurve, band: str, difference: bool, xunit: str | None, yunit: str | None
 ) -> tuple[Shown, str]:
     """Draw, and return what was done to the curve to show it, and a label for that."""
     grid = one.grid
@@ -270,13 +231,13 @@ def _against_limits(
         with np.errstate(invalid="ignore"):
             return np.where(one.counts, np.minimum(one.upper - y.real, y.real - one.lower), np.nan)
 
-    _draw_line(ax, one, shown(one.best), "best curve")
+    one.draw(ax, shown, "best curve")
     least = np.nanmin(one.margins) if np.isfinite(one.margins).any() else np.nan
     if not np.isnan(least):
         k = np.nanargmin(one.margins)
         at, height, word = grid[k], shown(one.best)[k], "closest"
         if point := one.binding:
-            at, least, word = point.at, one.result.margin, "binding"
+            at, least, word = point.at, one.margin, "binding" if one.binds else word
             inside = (point.bound - point.value).real * (1 if point.side == "upper" else -1)
             height = inside if difference else point.value.real
         label = f"{word} point: {measured(height, '.4g', yunit)} at {measured(at, '.4g', xunit)}"
@@ -287,7 +248,7 @@ def _against_limits(
     sides = [(s, np.where(np.isfinite(v), v, np.nan)) for s, v in sides if np.isfinite(v).any()]
     for i, (sign, values) in enumerate(sides):
         style: dict[str, Any] = {"color": STATED, "linewidth": 1.2}
-        ax.plot(grid, values, marker="_", markevery=_alone(values).tolist(), **style)
+        ax.plot(grid, values, marker="_", markevery=alone(values).tolist(), **style)
         if band == "worst":
             moved = values - sign * least * one.tolerance
             ax.plot(grid, moved, ":", label="_" * i + "worst-case band", **style)
@@ -301,20 +262,11 @@ def _against_limits(
     return shown, f"{one.name}, inside its limits" if difference else one.name
 
 
-def _draw_line(ax: Axes, one: _Curve, values: Array, label: str, color: str = BEST) -> None:
-    if np.isfinite(values).any():
-        # A point between two gaps has no line to show it.
-        dotted = (_alone(values) | (len(values) < FEW_POINTS)).tolist()
-        style: dict[str, Any] = {"marker": ".", "markevery": dotted} if any(dotted) else {}
-        ax.plot(one.grid, values, color=color, linewidth=2, label=label, **style)
+def _then(first: Shown, second: Shown) -> Shown:
+    return lambda y: second(first(y))
 
 
-def _alone(values: Array) -> Mask:
-    known = np.pad(np.isfinite(values), 1)
-    return known[1:-1] & ~known[:-2] & ~known[2:]
-
-
-def _draw_marked(ax: Axes, one: _Curve, shown: Shown) -> None:
+def _draw_marked(ax: Axes, one: AnswerCurve, shown: Shown) -> None:
     result = one.result
     kinds = (("suspect", result.suspect, SUSPECT), ("withdrawn", result.withdrawn, WITHDRAWN))
     for word, mask, color in kinds:

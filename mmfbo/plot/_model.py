@@ -103,7 +103,7 @@ def sensitivity(
     explanation : Explanation
         From `mmfbo.explain`.
     name : str, optional
-        Which of several curves to draw. By default, the first.
+        Which of several curves to draw. By default, the first. A measure is refused.
     xlabel, ylabel, xunit, yunit, log : optional
         As for `curve`.
     ax : matplotlib.axes.Axes, optional
@@ -116,7 +116,16 @@ def sensitivity(
         raise TypeError(
             f"explanation must be what mmfbo.explain returns, not {type(explanation).__name__}"
         )
-    name = next(iter(explanation.segments)) if name is None else name
+    # A measure stands in the grid as one 0.
+    curves = [
+        key for key, at in explanation.segments.items() if explanation.grid[at].tolist() != [0]
+    ]
+    name = (curves or list(explanation.segments))[0] if name is None else name
+    if name in explanation.segments and name not in curves:
+        raise ValueError(
+            f"{name!r} is a measure, and one number has no curve to draw; its slopes are in "
+            f"explanation.sensitivity[:, explanation.segments[{name!r}]]"
+        )
     part = _axes.segment(explanation.segments, name, explanation.grid)
     steps = 0.01 * np.where(explanation.x == 0, 1.0, np.abs(explanation.x))
     if explanation.spread is not None:
