@@ -12,10 +12,19 @@ import numpy as np
 from mmfbo._base.arrays import Mask
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config
-from mmfbo._cli.ledger import as_json, view
-from mmfbo._cli.render.text import failures, has_tolerance, idleness, summary
+from mmfbo._cli.ledger import as_json, run_as_json, view
+from mmfbo._cli.render.text import (
+    count_designs,
+    failures,
+    has_table,
+    idleness,
+    is_specified,
+    summary,
+)
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._problem.verdict import Binding
 from mmfbo._result import Result
+from mmfbo._table.rows import Row
 
 
 def add_parser(commands: Commands) -> None:
@@ -42,7 +51,7 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
 
     def listed(rows: Mask) -> list[dict[str, object]]:
         return [
-            {**as_json(result.names, result.X[row]), "note": result.notes[row]}
+            {**run_as_json(campaign, campaign.history.X[row]), "note": result.notes[row]}
             for row in np.flatnonzero(rows)
         ]
 
@@ -51,15 +60,21 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
         "best": best if answered else None,
         "estimate_interval": list(map(_json_number, result.estimate_interval)),
         "recommended": as_json(result.names, result.recommended) if answered else None,
-        "pending": [as_json(result.names, x) for x in optimizer.pending],
+        "pending": [run_as_json(campaign, run) for run in campaign.pending],
         "failed": listed(failures(result)),
         "suspect": listed(result.suspect),
         "withdrawn": listed(result.withdrawn),
         "spent": campaign.spent,
         "loss": campaign.target.loss_name,
         "specification": _specification(result)
-        if answered and _is_stated(config, result)
+        if answered and is_specified(config, result)
         else None,
+        "limits": [_row(result, row) for row in result.table()]
+        if has_table(config, result)
+        else [],
+        "cost": _json_number(result.cost),
+        "corners": list(result.corners),
+        "designs": count_designs(result),
         "since_gain": idle,
         "gaining": idle < patience,
     }
@@ -68,15 +83,27 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
 def _specification(result: Result) -> dict[str, object]:
     facts: dict[str, object] = {"met": bool(result.met), "margin": result.margin, "binding": None}
     if point := result.binding:
-        limits = result.limits[point.curve]
-        facts["binding"] = {
-            "curve": point.curve,
-            "at": point.at,
-            "side": point.side,
-            "bound": _json_number(point.bound),
-            "value": _json_number(point.value),
-            "limit": limits.index(point.limit) + 1 if point.limit else None,
-        }
+        corner = {"corner": result.worst_corner} if result.corners else {}
+        facts["binding"] = _point(result, point) | corner
+    return facts
+
+
+def _point(result: Result, point: Binding | Row) -> dict[str, object]:
+    return {
+        "curve": point.curve,
+        "at": _json_number(point.at),
+        "side": point.side,
+        "bound": _json_number(point.bound),
+        "value": _json_number(point.value),
+        "limit": result.limits[point.curve].index(point.limit) + 1 if point.limit else None,
+    }
+
+
+def _row(result: Result, row: Row) -> dict[str, object]:
+    facts = _point(result, row) | {"margin": _json_number(row.margin), "corner": row.corner}
+    facts |= {"met": row.met, "state": row.state}
+    if row.by_corner:
+        facts["by_corner"] = {name: _row(result, cell) for name, cell in row.by_corner.items()}
     return facts
 
 
@@ -85,8 +112,3 @@ def _json_number(value: complex) -> object:
     if not cmath.isfinite(value):
         return None
     return [value.real, value.imag] if isinstance(value, complex) else value
-
-
-def _is_stated(config: Config | None, result: Result) -> bool:
-    """Whether there is a specification to meet: limits, or a tolerance on every curve."""
-    return any(result.limits.values()) or has_tolerance(config)

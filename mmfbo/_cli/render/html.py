@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from mmfbo._cli.render.panels import Panel
+from mmfbo._cli.render.panels import Panel, make_room_for_legends
 
 # Past so many points, a plot's shapes are smaller as pixels.
 _MOST_VECTOR_POINTS = 2500
@@ -41,7 +41,30 @@ tr.answer { background: #e8f5ea } tr.failed { background: #fdeeee }
 tr.suspect { background: #fff4df } tr.withdrawn { color: #6b7580; background: #f3f0f7 }
 .note { white-space: pre-wrap; width: max-content; max-width: min(28rem, 75vw) }
 summary { cursor: pointer }
-@media print { .table { overflow: visible } img { break-inside: avoid } }
+section > details { margin-top: 1rem }
+.opening { display: flex; flex-wrap: wrap; gap: 0 2.5rem; align-items: flex-start }
+.opening > dl { flex: 1 1 22rem; margin: .5rem 0 }
+.opening > section { flex: 0 1 auto; min-width: 0 }
+#verdict > p { margin: .6rem 0 } #verdict h2 { font-size: 1rem; margin: .5rem 0 0; border: 0 }
+#verdict .aside { font-size: .85rem; margin: .3rem 0 }
+#best-design td, #best-design th { padding-block: .05rem }
+#best-design .table { max-height: 17rem } #evaluations .table { max-height: 30rem }
+thead th { position: sticky; top: 0; background: #fff; vertical-align: bottom }
+#limits td, #limits th { padding: .1rem .3rem; vertical-align: middle; line-height: 1.25 }
+#limits tr > :nth-child(-n+2) { padding-right: 1rem }
+#limits tr > :first-child { position: sticky; left: 0; z-index: 1; background: #fff }
+#limits small { display: block; color: #57616c; font-size: .78rem }
+.cell, .state { padding: .1rem .35rem; border-radius: .2rem }
+.corner { padding: 0 .35rem; white-space: normal } .corner span { display: inline-block;
+  white-space: pre }
+.state, .worst { font-weight: 700 } .state.met { color: #1f6f30; background: #e8f5ea }
+.cell.unmet, .state.unmet { color: #a82020; background: #fdeeee }
+.cell.doubt, .state.doubt, .state.unrun { color: #7a5205; background: #fff4df }
+.cell.unrun { color: #6b7580 }
+@media (max-width: 30rem) { body { font-size: 15px; padding: .7rem }
+  .verdict { font-size: 1.05rem } }
+@media print { .table { overflow: visible; max-height: none !important }
+  img { break-inside: avoid } }
 """
 
 
@@ -106,9 +129,16 @@ def folded(summary: str, text: str) -> Html:
     return tag("details", tag("summary", summary), text, class_="note")
 
 
-def plots(panels: Iterable[tuple[str, Panel]]) -> Html:
-    """Return plots side by side, each with the words that stand in for it."""
-    images = (tag("img", src=_drawn(panel), alt=words) for words, panel in panels)
+def more(summary: str, *children: str) -> Html:
+    """Return a part of the page that is closed until it is asked for."""
+    return tag("details", tag("summary", summary), *children)
+
+
+def plots(panels: Iterable[tuple[str, Panel]], headings: Sequence[str] = ()) -> Html:
+    """Return plots side by side, each with the words that stand in for it and any heading."""
+    images = [tag("img", src=_drawn(panel), alt=words) for words, panel in panels]
+    if headings:
+        images = [tag("div", tag("h3", h), i) for h, i in zip(headings, images, strict=True)]
     return tag("div", *images, class_="plots")
 
 
@@ -124,6 +154,7 @@ def _drawn(panel: Panel) -> str:
         # The browser draws the letters, and has fonts that Matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         panel(ax=ax)
+        make_room_for_legends(figure)
         points = sum(len(line.get_path()) for line in ax.lines)
         if points + sum(len(c.get_paths()) for c in ax.collections) > _MOST_VECTOR_POINTS:
             for artist in (*ax.lines, *ax.collections):

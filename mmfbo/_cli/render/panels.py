@@ -11,8 +11,9 @@ import numpy as np
 
 from mmfbo._base.arrays import Indices
 from mmfbo._cli.config import Config
+from mmfbo._cli.render.text import units_of
 from mmfbo._optimizer import Optimizer, ledger_of
-from mmfbo._result import Result, origin_of
+from mmfbo._result import Result, curve_names, origin_of
 
 MOST_CHECKED = 500  # A model's cost is cubic in its evaluations, and a plot shows no more of them.
 Panel = Callable[..., Any]  # draws on its keyword `ax`
@@ -48,11 +49,40 @@ def curve_panels(config: Config | None, result: Result, name: str) -> list[Panel
     return [whole, partial(curve, difference=True, marked=False)]
 
 
-def model_checks(config: Config | None, optimizer: Optimizer) -> dict[str, list[Panel]]:
-    """Return each curve's leave-one-out plot, if there are evaluations enough for it."""
+def progress_panels(config: Config | None, result: Result) -> list[tuple[str, Panel]]:
+    """Return how the cost went, if there is one, and how the score did, each with its words."""
     from mmfbo import plot
 
-    campaign = ledger_of(optimizer).campaign
+    score = partial(plot.convergence, result, cost=False)
+    panels: list[tuple[str, Panel]] = [("The score of each evaluation", score)]
+    if origin_of(result).target.cost is not None:
+        units = units_of(config, result)
+        label = f"{units.cost_name} ({units.cost_unit})" if units.cost_unit else None
+        panels.insert(
+            0, ("The cost of each design", partial(score, cost=True, ylabel=_text(label)))
+        )
+    return panels
+
+
+def make_room_for_legends(figure: Any) -> None:
+    """Make a figure of one plot taller by a legend that lies under it."""
+    legend = figure.axes[0].get_legend()
+    if legend is not None and legend.get_window_extent().y1 < figure.axes[0].bbox.y0:
+        figure.set_figheight(
+            figure.get_figheight() + legend.get_window_extent().height / figure.dpi
+        )
+
+
+def model_checks(config: Config | None, optimizer: Optimizer) -> dict[str, list[Panel]]:
+    """Return each curve's leave-one-out plot, if there are evaluations enough for it.
+
+    There is no one model of several corners, so they have none.
+    """
+    from mmfbo import plot
+
+    campaign, names = ledger_of(optimizer).campaign, curve_names(optimizer.result())
+    if campaign.corners is not None or not names:
+        return {name: [] for name in names}
     target, rows, label = campaign.target, campaign.modelled()[0].rows, None
     if len(rows) > MOST_CHECKED:
         optimizer = _keeping(optimizer, rows[len(rows) * np.arange(MOST_CHECKED) // MOST_CHECKED])
@@ -64,7 +94,7 @@ def model_checks(config: Config | None, optimizer: Optimizer) -> dict[str, list[
         model, points = optimizer.surrogate, target.segments[name]
         return partial(plot.leave_one_out, model, points=points, ylabel=label, unit=unit)
 
-    return {name: [check(name)] if len(rows) >= 3 else [] for name in target.segments}
+    return {name: [check(name)] if len(rows) >= 3 else [] for name in names}
 
 
 def _keeping(optimizer: Optimizer, rows: Indices) -> Optimizer:

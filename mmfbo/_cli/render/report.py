@@ -3,85 +3,119 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmfbo._base.engineering import engineering
 from mmfbo._base.version import __version__
 from mmfbo._cli.config import Config, stated_spread
-from mmfbo._cli.ledger import describe, design_id
-from mmfbo._cli.render.html import Html, facts, folded, page, plots, section, table, tag
-from mmfbo._cli.render.panels import curve_panels, curve_unit, grid_labels, model_checks
-from mmfbo._cli.render.text import gist, has_tolerance, outlook, printable, scores, tally
+from mmfbo._cli.render import text
+from mmfbo._cli.render.evaluations import evaluations
+from mmfbo._cli.render.html import Html, facts, more, page, plots, section, table, tag
+from mmfbo._cli.render.limits import limits_table
+from mmfbo._cli.render.panels import (
+    Panel,
+    curve_panels,
+    curve_unit,
+    grid_labels,
+    model_checks,
+    progress_panels,
+)
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._result import Result, is_noisy, lacks_points, origin_of, verdict_in_words
+from mmfbo._result import Result, corners_not_run, curve_names, origin_of, verdict_in_words
 
 if TYPE_CHECKING:
+    from mmfbo._campaign.campaign import Campaign
     from mmfbo._explain import Explanation
 
-_MOST_COLUMNS = 12  # With more parameters than this, a design folds into one cell.
-_NOTE_WIDTH = 80  # letters of a note that show before it is opened
+_OPENING = ("pass rate", "conflict")  # the findings of `explain` that the first screen gives
 
 
 def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
     """Return the whole page."""
-    from mmfbo import plot
     from mmfbo._explain import explain
 
-    result, told = optimizer.result(), None
+    result, campaign, told = optimizer.result(), ledger_of(optimizer).campaign, None
     if not math.isnan(result.fun):
         told = explain(result, spread=stated_spread(config) or None, checkpoint=False)
     written = f"Written by mmfbo {__version__} on {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}."
-    body = [tag("h1", title), _verdict(config, optimizer, result, told)]
-    if told is not None:
-        body.append(_best_design(config, result, told))
-    body.append(_curves(config, result))
+    body = [tag("h1", title), _opening(config, campaign, result, told)]
+    if curve_names(result):
+        body.append(_curves(config, result))
     if result.nfev:
-        progress = ("The score of each evaluation", partial(plot.convergence, result))
-        body.append(section("Progress", plots([progress])))
+        body.append(section("Progress", plots(progress_panels(config, result))))
     if told is not None:
-        body += [_sensitivities(config, result, told), _model_check(config, optimizer)]
-    body += [_evaluations(config, optimizer, result), tag("p", written, class_="aside")]
+        body.append(_sensitivities(config, result, told))
+    if told is not None and curve_names(result) and not result.corners:
+        body.append(_model_check(config, optimizer, result))
+    body += [evaluations(config, campaign, result), tag("p", written, class_="aside")]
     return page(f"{title}: mmfbo report", *body)
 
 
-def _verdict(
-    config: Config | None, optimizer: Optimizer, result: Result, told: Explanation | None
+def _opening(
+    config: Config | None, campaign: Campaign, result: Result, told: Explanation | None
 ) -> Html:
-    met: bool | None = None
-    campaign, limited = ledger_of(optimizer).campaign, any(result.limits.values())
-    tolerances = result.tolerance[np.isfinite(result.tolerance)]
-    banded = has_tolerance(config) if config else (tolerances != 1).any()
-    if told is None:
-        words = f"There is no answer yet: {printable(result.message)}."
-    elif campaign.target.loss.is_fit:
-        words = _fit_in_words(result, told)
-    elif limited or banded:
-        met, what = result.met, "specification" if limited else "tolerance"
-        words = f"The {what} is {verdict_in_words(result)}"
-        plain = not (lacks_points(result) or is_noisy(result))
-        words += f", with a margin of {result.margin:+.3g} tolerances." if plain else "."
-    elif config and config.goal is not None:
-        met = campaign.meets(config.goal)
-        words = f"The goal is {'reached' if met else 'not reached'}."
-    else:
-        words = f"The best curve is within {math.sqrt(result.fun):.3g} of the target."
-    kind = {None: "", True: " met", False: " unmet"}[met]
-    pairs = [("evaluations", tally(config, campaign, result))]
-    if told is not None:
-        figures = scores(config, result, margin=False)  # which the headline gives
-        # No one point decides a fit, and noise alone takes its g past 1 about half the time.
-        pairs += [pair for pair in figures if pair[0] == "g" or not campaign.target.loss.is_fit]
-    pairs += outlook(config, campaign, result)
-    if waiting := len(optimizer.pending):
-        pairs.append(("pending", str(waiting)))
-    parts = [tag("p", words, class_=f"verdict{kind}")]
+    """Return the first screen: the verdict, the chief figures, the design and the limits."""
+    words, met = _verdict(config, campaign, result, told)
+    parts = [tag("p", words, class_="verdict" + {None: "", True: " met", False: " unmet"}[met])]
     if stray := lone_point(campaign.target, result.curve):
         parts.append(tag("p", stray, class_="caution"))
-    return tag("section", *parts, facts(pairs), id="verdict")
+    beside = [] if told is None else [_best_design(config, result, told)]
+    parts.append(tag("div", _figures(config, campaign, result, told), *beside, class_="opening"))
+    if told is not None and not campaign.target.loss.is_fit and _is_judged(config, result):
+        parts.append(section("Limits", *limits_table(result, text.units_of(config, result))))
+    return tag("section", *parts, id="verdict")
+
+
+def _is_judged(config: Config | None, result: Result) -> bool:
+    """Whether there are limits or tolerances. A bare checkpoint shows the latter by their size."""
+    tolerances = result.tolerance[np.isfinite(result.tolerance)]
+    return text.is_specified(config, result) or (config is None and bool((tolerances != 1).any()))
+
+
+def _verdict(
+    config: Config | None, campaign: Campaign, result: Result, told: Explanation | None
+) -> tuple[str, bool | None]:
+    """Return the headline, and whether it is good news."""
+    if told is None:
+        return f"There is no answer yet: {text.printable(result.message)}.", None
+    if campaign.target.loss.is_fit:
+        return _fit_in_words(result, told), None
+    if _is_judged(config, result):
+        what = "specification" if text.has_limits(result) else "tolerance"
+        verdict = verdict_in_words(result)
+        if verdict in ("met", "not met"):
+            verdict += " at every corner" * (result.met and bool(result.corners))
+            verdict += f", with a margin of {result.margin:+.3g} tolerances"
+        return f"The {what} is {verdict}.", result.met
+    if config and config.goal is not None:
+        met = campaign.meets(config.goal)
+        return f"The goal is {'reached' if met else 'not reached'}.", met
+    where = " at the corners run so far" * bool(corners_not_run(result))
+    return f"The best curve is within {math.sqrt(result.fun):.3g} of the target{where}.", None
+
+
+def _figures(
+    config: Config | None, campaign: Campaign, result: Result, told: Explanation | None
+) -> Html:
+    from mmfbo._explain.explanation import findings
+
+    pairs = [("evaluations", text.tally(config, campaign, result))]
+    if told is not None:
+        pairs[:0] = [pair for pair in findings(told) if pair[0] in _OPENING]
+        pairs[-1:-1] = text.cost_of(config, result)
+        figures = text.scores(config, result, margin=False)  # which the headline gives
+        # No one point decides a fit, and noise alone takes its g past 1 about half the time.
+        pairs += [pair for pair in figures if pair[0] == "g" or not campaign.target.loss.is_fit]
+    pairs += text.outlook(config, campaign, result)
+    if waiting := len(campaign.pending):
+        pairs.append(("pending", str(waiting)))
+    return facts(pairs)
 
 
 def _fit_in_words(result: Result, told: Explanation) -> str:
@@ -100,13 +134,14 @@ def _best_design(config: Config | None, result: Result, told: Explanation) -> Ht
     units, rows = config.units if config else {}, []
     parameters = (result.bounds or {}).items()
     for (name, bounds), value, error in zip(parameters, result.x, told.stderr, strict=True):
-        searched = f"{bounds.low:.6g} to {bounds.high:.6g}"
+        unit = units.get(name, "")
+        searched = " to ".join(engineering(end, unit, 6) for end in (bounds.low, bounds.high))
         if bounds.low == bounds.high:
             searched = "held fixed"
         elif value in (bounds.low, bounds.high):
             searched += "; at its bound"
-        text = with_error(value, error) if error > 0 else f"{value:.10g}"
-        rows.append((name, f"{text} {units.get(name, '')}".rstrip(), searched))
+        found = f"{with_error(value, error)} {unit}" if error > 0 else engineering(value, unit, 10)
+        rows.append((name, found.rstrip(), searched))
     parts = [table(("parameter", "value", "searched"), rows)]
     if np.isfinite(told.stderr).any():
         words = "± is one standard error." + " Read the notes on the errors below." * bool(
@@ -117,19 +152,31 @@ def _best_design(config: Config | None, result: Result, told: Explanation) -> Ht
 
 
 def _curves(config: Config | None, result: Result) -> Html:
-    parts = []
-    for name in result.segments:
+    names, whole, closer = curve_names(result), [], []
+    for name in names:
         against = "its limits" if result.limits[name] else "the target"
         words = [f"The best {name} against {against}", f"How far the best {name} is from {against}"]
         if origin_of(result).target.loss.is_fit:
             words[1] = f"The residuals of the best {name}"
-        panels = list(zip(words, curve_panels(config, result, name), strict=True))
-        parts += [*_subheading(result, name), plots(panels[: 1 if math.isnan(result.fun) else 2])]
-    return section("Curve" if len(result.segments) == 1 else "Curves", *parts)
+        first, second = zip(words, curve_panels(config, result, name), strict=True)
+        whole.append(first)
+        closer += [] if math.isnan(result.fun) else [second]
+    heading = "Curve" if len(names) == 1 else "Curves"
+    if _is_simple(result):
+        return section(heading, plots(whole + closer))
+    return section(heading, plots(whole, names), *_further(result, "A closer look", closer))
 
 
-def _subheading(result: Result, name: str) -> list[Html]:
-    return [tag("h3", name)] if len(result.segments) > 1 else []
+def _is_simple(result: Result) -> bool:
+    """Whether there is just one curve, at no corners, so that all its pictures fit the page."""
+    return len(result.segments) == 1 and not result.corners
+
+
+def _further(result: Result, summary: str, panels: Sequence[tuple[str, Panel]]) -> list[Html]:
+    """Return a curve's pictures after its first. Of several they are folded; corners have none."""
+    if result.corners or not panels:
+        return []
+    return [plots(panels) if _is_simple(result) else more(summary, plots(panels))]
 
 
 def _sensitivities(config: Config | None, result: Result, told: Explanation) -> Html:
@@ -137,7 +184,10 @@ def _sensitivities(config: Config | None, result: Result, told: Explanation) -> 
     from mmfbo._explain.explanation import findings
 
     header, *rows = told.table()
-    parts = [table(header, rows), facts(findings(told))]
+    parts = [
+        table(header, rows),
+        facts(pair for pair in findings(told) if pair[0] not in (*_OPENING, "cost")),
+    ]
     panels = [
         (
             f"How {name} changes with each parameter",
@@ -149,14 +199,15 @@ def _sensitivities(config: Config | None, result: Result, told: Explanation) -> 
                 **grid_labels(config, name),
             ),
         )
-        for name, part in result.segments.items()
-        if np.isfinite(told.sensitivity[:, part]).any()
+        for name in curve_names(result)
+        if np.isfinite(told.sensitivity[:, result.segments[name]]).any()
     ]
+    parts += _further(result, "Along each curve", panels)
     is_fit = origin_of(result).target.loss.is_fit
-    return section("Errors and sensitivities" if is_fit else "Sensitivities", *parts, plots(panels))
+    return section("Errors and sensitivities" if is_fit else "Sensitivities", *parts)
 
 
-def _model_check(config: Config | None, optimizer: Optimizer) -> Html:
+def _model_check(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
     panels = [
         (f"Predicted against observed values of {name}", panel)
         for name, check in model_checks(config, optimizer).items()
@@ -168,48 +219,5 @@ def _model_check(config: Config | None, optimizer: Optimizer) -> Html:
     )
     if not panels:
         words = "The model cannot be checked until three evaluations have succeeded."
-    return section("Model check", tag("p", words, class_="aside"), plots(panels))
-
-
-def _evaluations(config: Config | None, optimizer: Optimizer, result: Result) -> Html:
-    pending, units = optimizer.pending, config.units if config else {}
-    if not result.nfev and not len(pending):
-        return section("Evaluations", tag("p", "None yet. Use mmfbo run, or ask and tell."))
-    limited, wide = any(result.limits.values()), len(result.names) > _MOST_COLUMNS
-    figures = result.margins if limited else result.g
-    kinds = _kinds(result) + ["pending"] * len(pending)
-    rows = []
-    for i, x in enumerate([*result.X, *pending]):
-        told = i < result.nfev
-        note = (result.notes[i] if told else None) or ""
-        design = [folded("design", describe(result.names, x))] if wide else map("{:.7g}".format, x)
-        score = f"{figures[i]:.4g}" if told and not math.isnan(figures[i]) else ""
-        remark = folded(gist(note)[:_NOTE_WIDTH], note) if note.strip() else ""
-        rows.append((str(i + 1) if told else "", design_id(x), kinds[i], score, *design, remark))
-    names = [f"{name} ({units[name]})" if name in units else name for name in result.names]
-    header = (
-        "no.",
-        "id",
-        "state",
-        "margin" if limited else "g",
-        *(["x"] if wide else names),
-        "note",
-    )
-    parts = [table(header, rows, kinds)]
-    if result.suspect.any():
-        words = "A suspect curve is contradicted by its neighbours. It is kept, but not used."
-        parts.append(tag("p", words, class_="aside"))
-    return section("Evaluations", *parts)
-
-
-def _kinds(result: Result) -> list[str]:
-    """Return a word for each evaluation that is not an ordinary one."""
-    answer = (result.x == result.X).all(axis=1) & (result.g == result.fun) & ~result.suspect
-    masks = {
-        "withdrawn": result.withdrawn,
-        "suspect": result.suspect,
-        "failed": np.isnan(result.g),
-        "answer": answer & (answer.cumsum() == 1),
-        "for explain": result.for_explain,
-    }
-    return list(np.select(list(masks.values()), list(masks), "").tolist())
+    pictures = _further(result, "For each curve", panels)
+    return section("Model check", tag("p", words, class_="aside"), *pictures)
