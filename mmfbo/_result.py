@@ -336,7 +336,7 @@ def answer_cost(result: Result, units: Units) -> str:
     """Return the answer's cost in words, with the corner that decides it."""
     costs = {corner: result.costs[row] for corner, row in result.at_corners.items()}
     worst = [corner for corner, cost in costs.items() if cost == result.cost or math.isnan(cost)]
-    where = f" at {worst[0]}" if 0 < len(worst) < len(costs) else ""
+    where = f", at corner {worst[0]}" if 0 < len(worst) < len(costs) else ""
     so_far = ", of the corners run so far" * bool(corners_not_run(result))
     return cost_in_words(result.cost, units, where + so_far)
 

@@ -3,8 +3,11 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from mmfbo import Optimizer
 from mmfbo._cli import main
+from mmfbo._cli.config import read_config
 
 GRID = [i / 10 for i in range(11)]
 PARAMETERS = "[parameters]\na = [0, 1]\nb = [0, 1]\n"
@@ -57,3 +60,38 @@ def refuse(capsys, *words):
 
 def stored(path):
     return Optimizer.load(path.with_suffix(".db"))
+
+
+AMPLIFIER = """
+budget = 20
+goal = 30e-6
+cost = "idd"
+[parameters]
+w = { low = 1, high = 9, spread = "1%" }
+[corners]
+typical = { speed = 1.0 }
+slow = { speed = 0.8 }
+fast = { speed = 1.2 }
+[measures]
+delay = { upper = 45e-9, tolerance = 5e-9, unit = "s" }
+idd = { unit = "A" }
+[targets.gain]
+grid = { start = 10, stop = 1e4, points = 7, log = true }
+grid_unit = "Hz"
+transform = "db"
+limits = [{ lower = 20, over = [10, 1000] }]
+"""
+
+
+def amplifier(folder):
+    """Return the file and result of a campaign with corners, a failed run and a pending one."""
+    path = folder / "amp.toml"
+    path.write_text(AMPLIFIER)
+    config = read_config(path)
+    optimizer = config.optimizer(config.checkpoint)
+    for corner, speed in (("typical", 1.0), ("slow", 0.8), ("fast", 1.2)):
+        run = {"gain": np.full(7, 20 * speed), "delay": 40e-9 / speed, "idd": 20e-6 * speed}
+        optimizer.tell([4], run, corner=corner)
+    optimizer.tell([8], None, corner="fast", note="no convergence")
+    optimizer.ask()
+    return path, optimizer.result()

@@ -251,6 +251,9 @@ class Trial:
                 m for m, name, at in points if name == point.curve and abs(at - point.at) < 1e-9
             ]
             assert abs(min(here) - result.margin) < 1e-6, "the binding point is not the worst"
+        rows = result.table()
+        assert all(row.met for row in rows) == result.met, f"the table disagrees\n{rows}"
+        assert np.nanmin([row.margin for row in rows]) == result.margin, rows
         return "met" if result.met else "not met"
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmfbo._base.engineering import engineering
 from mmfbo._problem import excursions
 from mmfbo._problem.coverage import Coverage, coverages
 from mmfbo._problem.curves import Curve, Sampled, on_grid
@@ -138,7 +139,9 @@ def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: s
     elif point.limit is None:
         text = f"{point.value - point.bound:+.4g} {unit} from the target"
     else:
-        text = f"{point.value:.6g} {unit} against the {point.side} limit {point.bound:.6g} {unit}"
+        value, bound = (engineering(number, unit, 6) for number in (point.value, point.bound))
+        text = f"{value} against the {point.side} limit {bound}"
+    text = " ".join(text.split())
     if np.isnan(point.at):
-        return f"{point.curve} {'has' if np.isnan(point.value) else 'is'} {' '.join(text.split())}"
-    return " ".join(f"{text} at {point.at:.6g} {grid_unit}".split()) + f" of {point.curve}" * named
+        return f"{point.curve} {'has' if np.isnan(point.value) else 'is'} {text}"
+    return f"{text} at {engineering(point.at, grid_unit, 6)}" + f" of {point.curve}" * named

@@ -22,19 +22,19 @@ STATES = NOT_MET, NO_VALUE, INCOMPLETE, NOT_RUN, IN_DOUBT, MET = (
 
 
 class Row(NamedTuple):
-    """One limit or plain target at its worst point. The first fields are those of `Binding`."""
+    """One limit or plain target at its worst point. It has every field of a `Binding`."""
 
     curve: str
-    index: int  # type: ignore[assignment]
-    at: float
-    side: str
-    bound: float | complex
-    value: float | complex
     limit: Limit | None
+    value: float | complex
     margin: float
     corner: str | None
     met: bool
     state: str
+    side: str
+    bound: float | complex
+    at: float
+    index: int  # type: ignore[assignment]
     by_corner: dict[str, Row]
 
 
@@ -66,7 +66,9 @@ def rows_of(target: Target, judged: Mapping[str | None, Judged], verdict: Verdic
 
 
 def _row(point: Binding, margin: float, corner: str | None, state: str) -> Row:
-    return Row(*point, margin, corner, state == MET, state, {})
+    return Row(
+        **point._asdict(), margin=margin, corner=corner, met=state == MET, state=state, by_corner={}
+    )
 
 
 def _gravity(cell: Row) -> tuple[float, bool]:

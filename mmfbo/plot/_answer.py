@@ -13,6 +13,7 @@ from mmfbo._base.arrays import Array, Mask
 from mmfbo._problem.curves import Response
 from mmfbo._problem.verdict import Binding
 from mmfbo._result import Result, corners_not_run, curve_names, origin_of
+from mmfbo._table.rows import Row
 from mmfbo.plot import _axes
 from mmfbo.plot._axes import BEST
 
@@ -42,10 +43,10 @@ class AnswerCurve:
         self.is_fit, self.loss = stated.loss.is_fit, stated.loss_name
         self.has_tolerance, self._wanted = stated.has_tolerance, stated.curves[self.name]
         self.binds = point is not None and point.curve == self.name
-        self.binding: Binding | None = point if self.binds else None
+        self.binding: Binding | Row | None = point if self.binds else None
         self.margin, self.corner = result.margin, result.worst_corner
         if self.corner and not self.binds and (found := _worst_of(result, [self.name])):
-            self.binding, self.margin, self.corner = found
+            self.binding, self.margin, self.corner = found, found.margin, found.corner
         own: Shown = np.asarray if np.iscomplexobj(self._wanted.values) else np.real
         self.runs = {
             corner: own(result.transformed(result.Y[row])[part])
@@ -116,18 +117,15 @@ def _chosen(result: Result, name: str | None) -> str:
     if point and point.curve in curves:
         return point.curve
     found = _worst_of(result, curves)
-    return found[0].curve if found else curves[0]
+    return found.curve if found else curves[0]
 
 
-def _worst_of(result: Result, names: list[str]) -> tuple[Binding, float, str | None] | None:
-    """Return the worst point of some curves, its margin and its corner, if they have one."""
+def _worst_of(result: Result, names: list[str]) -> Row | None:
+    """Return the worst point of some curves at any corner, if they have one."""
     rows = [] if origin_of(result).target.loss.is_fit else result.table()
     cells = [cell for row in rows if row.curve in names for cell in (row, *row.by_corner.values())]
     known = [cell for cell in cells if not math.isnan(cell.margin)]
-    if not known:
-        return None
-    worst = min(known, key=lambda cell: cell.margin)
-    return Binding._make(worst[: len(Binding._fields)]), worst.margin, worst.corner
+    return min(known, key=lambda cell: cell.margin, default=None)
 
 
 def _draw_line(ax: Axes, grid: Array, values: Array, **style: Any) -> None:

@@ -80,6 +80,7 @@ def curve(
         )
     ax = _axes.axes(ax)
     _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
+    yunit = yunit or (UNITS.get(result.transform[one.name]) if ylabel is None else None)
     if one.is_fit:
         shown, default = _against_measurements(ax, one, difference)
     elif one.limited:
@@ -88,7 +89,6 @@ def curve(
         shown, default = _against_target(ax, one, band, difference, xunit, yunit)
     if marked:
         _draw_marked(ax, one, shown)
-    yunit = yunit or (UNITS.get(result.transform[one.name]) if ylabel is None else None)
     _axes.label_y(ax, ylabel, default, yunit)
     one.legend(ax)
     return ax

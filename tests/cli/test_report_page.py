@@ -9,7 +9,7 @@ from mmfbo import Optimizer, explain, minimize
 from mmfbo._cli import main
 from mmfbo._cli.config import read_config
 from tests.browser import CHROMIUM, Browser
-from tests.cli_support import campaign, refuse, succeed
+from tests.cli_support import amplifier, campaign, refuse, succeed
 
 NAME = "<b>Q</b> & $x^$ 增益"
 NOTE = (
@@ -94,8 +94,8 @@ def test_it_gives_the_verdict_the_design_and_every_evaluation(browser, report):
     assert browser.texts(".verdict") == [
         f"The specification is met, with a margin of {result.margin:+.3g} tolerances."
     ]
-    assert browser.texts("#best-design td")[:2] == ["f0", f"{result.x[0]:.10g} Hz"]
-    assert "pass rate" in browser.texts("#sensitivities dt")
+    assert browser.texts("#best-design td")[:2] == ["f0", f"{result.x[0] / 1000:.10g} kHz"]
+    assert "pass rate" in browser.texts("#verdict dt")
     states = browser.texts("#evaluations td:nth-child(3)")
     expected = {2: "failed", 4: "withdrawn", 9: "suspect", 14: "pending"}
     expected[int((result.x == result.X).all(axis=1).argmax())] = "answer"
@@ -170,3 +170,27 @@ def test_a_lone_point_is_named_beside_the_verdict(browser, tmp_path):
     browser.open(write_decay_report(tmp_path, "max", stray=1.0)[0], 1280)
     (caution,) = browser.texts("#verdict .caution")
     assert "point at 0.5 stands apart" in caution
+
+
+@pytest.fixture(scope="module")
+def sign_off(tmp_path_factory):
+    path = amplifier(tmp_path_factory.mktemp("amplifier"))[0]
+    assert main(["report", str(path)]) == 0
+    return path.with_suffix(".html")
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_sign_off_opens_with_one_screen(browser, sign_off, width):
+    check_it_stands_alone(browser, sign_off, width)
+    assert browser.value("document.querySelector('#verdict').getBoundingClientRect().bottom") < 800
+    assert browser.texts(".verdict.unmet") and "idd = 24 µA, at corner fast" in browser.texts(
+        "#verdict dd"
+    )
+    assert browser.texts("#limits .corner") == ["typical", "slow", "fast"]
+    assert browser.texts("#limits .state") == ["met", "not met"]
+    assert browser.texts("#limits .cell.unmet.worst") == ["50 ns-1"]
+    assert browser.value("document.querySelector('.narrow').offsetWidth > 0") == (width == 360)
+    pictures = browser.value("[...document.querySelectorAll('img')].map(i => i.alt.split(' ')[1])")
+    assert pictures == ["best", "cost", "score"]
+    states = browser.texts("#evaluations td:nth-child(3)")
+    assert states == ["answer"] * 3 + ["failed", "pending"]

@@ -211,6 +211,8 @@ def test_a_pickled_result_is_whole(release, name):
         np.testing.assert_equal({field: facts(copy)[field] for field in then}, then)
     assert f"{result.fun:.6g}" in repr(result)
     assert result.status is mmfbo.Status.RUNNING
+    assert all(row.met for row in result.table()) == result.met
+    assert min(row.margin for row in result.table()) == result.margin
     for attribute in dir(result):
         if not attribute.startswith("_"):
             getattr(result, attribute)

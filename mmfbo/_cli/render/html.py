@@ -44,14 +44,14 @@ summary { cursor: pointer }
 section > details { margin-top: 1rem }
 .opening { display: flex; flex-wrap: wrap; gap: 0 2.5rem; align-items: flex-start }
 .opening > dl { flex: 1 1 22rem; margin: .5rem 0 }
-.opening > section { flex: 0 1 auto; min-width: 0 }
+.opening > section { flex: 1 1 24rem; min-width: 0 }
 #verdict > p { margin: .6rem 0 } #verdict h2 { font-size: 1rem; margin: .5rem 0 0; border: 0 }
 #verdict .aside { font-size: .85rem; margin: .3rem 0 }
 #best-design td, #best-design th { padding-block: .05rem }
 #best-design .table { max-height: 17rem } #evaluations .table { max-height: 30rem }
 thead th { position: sticky; top: 0; background: #fff; vertical-align: bottom }
 #limits td, #limits th { padding: .1rem .3rem; vertical-align: middle; line-height: 1.25 }
-#limits tr > :nth-child(-n+2) { padding-right: 1rem }
+#limits tr > :first-child, #limits tr > :nth-child(2) { padding-right: .6rem }
 #limits tr > :first-child { position: sticky; left: 0; z-index: 1; background: #fff }
 #limits small { display: block; color: #57616c; font-size: .78rem }
 .cell, .state { padding: .1rem .35rem; border-radius: .2rem }
@@ -61,7 +61,9 @@ thead th { position: sticky; top: 0; background: #fff; vertical-align: bottom }
 .cell.unmet, .state.unmet { color: #a82020; background: #fdeeee }
 .cell.doubt, .state.doubt, .state.unrun { color: #7a5205; background: #fff4df }
 .cell.unrun { color: #6b7580 }
+@media (min-width: 60rem) { #limits tr > :has(.narrow) { display: none } }
 @media (max-width: 30rem) { body { font-size: 15px; padding: .7rem }
+  #limits tr > :first-child { position: static; white-space: normal; min-width: 7rem }
   .verdict { font-size: 1.05rem } }
 @media print { .table { overflow: visible; max-height: none !important }
   img { break-inside: avoid } }

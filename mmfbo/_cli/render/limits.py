@@ -11,40 +11,43 @@ from mmfbo._table.rows import MET, NO_VALUE, NOT_MET, NOT_RUN, Row
 from mmfbo._table.text import Units
 
 _KINDS = {MET: "met", NOT_MET: "unmet", NO_VALUE: "unmet", NOT_RUN: "unrun"}
+_LONGEST_UNIT = 3  # A longer one is left to the row's limit, so that more corners fit.
 
 
 def limits_table(result: Result, units: Units) -> list[Html]:
     """Return a row for each limit and for the cost, and the words that say how to read them."""
     rows, words = result.table(), "A margin is the distance inside the limit, in tolerances."
+    header, body = ["limit", "verdict"], [[_limit(row, units), _state(row)] for row in rows]
     if not result.corners:
-        header = ["name", "limit", "value", "margin", "verdict"]
-        body = [
-            [row.curve, _limit(row, units), _value(row, units), text.margin(row), _state(row)]
-            for row in rows
-        ]
-        return [table(header, body), tag("p", words, class_="aside")]
-    body = [
-        [
-            _two_lines(row.curve, text.span(row, units)),
-            _limit(row, units, with_span=False),
-            _state(row),
-            *(
-                _cell(cell, units, worst=cell.corner == row.corner)
-                for cell in row.by_corner.values()
-            ),
-        ]
-        for row in rows
-    ]
-    cost = origin_of(result).target.cost
-    if cost is not None and cost.names:
-        runs = result.at_corners
-        costs = (units.cost(result.costs[runs[c]]) if c in runs else "" for c in result.corners)
-        body.append(
-            [units.cost_name, "the cost", "", *(tag("div", c, class_="cell") for c in costs)]
+        for cells, row in zip(body, rows, strict=True):
+            place = text.place(row, units)
+            cells += [
+                _lines(text.value(row, units), place and f"at {place}"),
+                tag("div", text.margin(row)),
+            ]
+        return [table([*header, "value", "margin"], body), tag("p", words, class_="aside")]
+    # A narrow screen shows few corners at once, so there the worst has a column of its own.
+    header += [tag("div", "worst", class_="cell narrow"), *map(_breakable, result.corners)]
+    for cells, row in zip(body, rows, strict=True):
+        cells.append(
+            _lines(text.value(row, units), f"{text.margin(row)} at {row.corner}", "cell narrow")
         )
-    header = ["name", "limit", "verdict", *map(_breakable, result.corners)]
+        cells += [
+            _cell(cell, units, worst=name == row.corner) for name, cell in row.by_corner.items()
+        ]
+    if (cost := origin_of(result).target.cost) is not None and cost.names:
+        body.append(_costs(result, units))
     words = f"Under each value is its margin, and the worst corner is in bold. {words}"
     return [table(header, body), tag("p", words, class_="aside")]
+
+
+def _costs(result: Result, units: Units) -> list[Html]:
+    cells = [_lines(f"{units.cost_name}, the cost"), _lines("")]
+    cells.append(_lines(units.cost(result.cost), kind="cell narrow"))
+    for corner in result.corners:
+        row = result.at_corners.get(corner)
+        cells.append(_lines("" if row is None else units.cost(result.costs[row]), kind="cell"))
+    return cells
 
 
 def _breakable(name: str) -> Html:
@@ -53,13 +56,14 @@ def _breakable(name: str) -> Html:
     return tag("div", *parts, class_="corner")
 
 
-def _two_lines(first: str, second: str) -> Html:
-    return tag("div", first, tag("small", second) if second else "")
+def _lines(first: str, second: str = "", kind: str = "", title: str = "") -> Html:
+    return tag("div", first, tag("small", second) if second else "", class_=kind, title=title)
 
 
-def _limit(row: Row, units: Units, *, with_span: bool = True) -> Html:
+def _limit(row: Row, units: Units) -> Html:
     asked = text.asked(row, units).replace("<=", "≤").replace(">=", "≥")
-    remarks = [text.span(row, units) * with_span]
+    joint = " " if asked[0] in "≤≥" else " = " if row.limit is None else ": "
+    remarks = [text.span(row, units)]
     wanted = units.target.curves[row.curve]
     if row.limit is None:
         varies = len(set(wanted.values.tolist())) > 1
@@ -67,12 +71,7 @@ def _limit(row: Row, units: Units, *, with_span: bool = True) -> Html:
         varies = isinstance(row.limit.lower, tuple) or isinstance(row.limit.upper, tuple)
     if varies and (place := text.place(row, units)):
         remarks.append(f"at {place}; it varies")
-    return _two_lines(asked, ", ".join(filter(None, remarks)))
-
-
-def _value(row: Row, units: Units) -> Html:
-    place = text.place(row, units)
-    return _two_lines(text.value(row, units), place and f"at {place}")
+    return _lines(row.curve + joint + asked, ", ".join(filter(None, remarks)))
 
 
 def _state(row: Row) -> Html:
@@ -84,5 +83,6 @@ def _cell(row: Row, units: Units, *, worst: bool) -> Html:
     value, place = text.value(row, units), text.place(row, units)
     under = [text.margin(row), row.state * (bool(value) and row.state not in (MET, NOT_MET))]
     kind = f"cell {_KINDS.get(row.state, 'doubt')}" + " worst" * worst
-    lines = value or row.state, tag("small", " ".join(under).strip())
-    return tag("div", *lines, class_=kind, title=place and f"at {place}")
+    if len(unit := units.value[row.curve]) > _LONGEST_UNIT:
+        value = value.removesuffix(f" {unit}")
+    return _lines(value or row.state, " ".join(under).strip(), kind, place and f"at {place}")

@@ -27,13 +27,21 @@ from mmfbo._cli.render.panels import (
 )
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._result import Result, corners_not_run, curve_names, origin_of, verdict_in_words
+from mmfbo._result import (
+    Result,
+    corners_not_run,
+    curve_names,
+    is_noisy,
+    origin_of,
+    verdict_in_words,
+)
 
 if TYPE_CHECKING:
     from mmfbo._campaign.campaign import Campaign
     from mmfbo._explain import Explanation
 
 _OPENING = ("pass rate", "conflict")  # the findings of `explain` that the first screen gives
+_NOT_REPEATED = ("conflict", "cost")  # under the sensitivities
 
 
 def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
@@ -107,11 +115,20 @@ def _figures(
 
     pairs = [("evaluations", text.tally(config, campaign, result))]
     if told is not None:
-        pairs[:0] = [pair for pair in findings(told) if pair[0] in _OPENING]
-        pairs[-1:-1] = text.cost_of(config, result)
-        figures = text.scores(config, result, margin=False)  # which the headline gives
-        # No one point decides a fit, and noise alone takes its g past 1 about half the time.
-        pairs += [pair for pair in figures if pair[0] == "g" or not campaign.target.loss.is_fit]
+        pairs[:0] = [
+            *(pair for pair in findings(told) if pair[0] in _OPENING),
+            *text.cost_of(config, result),
+        ]
+        if told.spread is not None and told.pass_rate is None:
+            pairs[pairs.index(("pass rate", "unknown"))] = (
+                "pass rate",
+                "unknown; a note below says why",
+            )
+        figures = dict(text.scores(config, result, margin=False))  # which the headline gives
+        # No one point decides a fit, and the table of limits has the worst point of the rest.
+        if campaign.target.loss.is_fit or _is_judged(config, result):
+            figures = {"g": figures["g"]} if is_noisy(result) or not text.has_limits(result) else {}
+        pairs += figures.items()
     pairs += text.outlook(config, campaign, result)
     if waiting := len(campaign.pending):
         pairs.append(("pending", str(waiting)))
@@ -186,7 +203,7 @@ def _sensitivities(config: Config | None, result: Result, told: Explanation) -> 
     header, *rows = told.table()
     parts = [
         table(header, rows),
-        facts(pair for pair in findings(told) if pair[0] not in (*_OPENING, "cost")),
+        facts(pair for pair in findings(told) if pair[0] not in _NOT_REPEATED),
     ]
     panels = [
         (
