@@ -27,16 +27,20 @@ from mmfbo._files.text import decode, read_bytes
 Number = float | complex
 
 # ngspice's `meas` and `print`, and LTspice's "name: expression=value".
-_LINE = re.compile(r"\s*+([^\s=:]{1,200}+)\s*+([=:])(.*)")
+_LINE = re.compile(r"\s*+(?![\"'{])([^\s=:]{1,200}+)\s*+([=:])(.*)")
+_EQUALS = re.compile(r"(?<![<>=!])=(?!=)")  # and not a comparison within the expression
 # For a WHEN, LTspice repeats the condition, and its result is what follows a capital AT.
 _WHEN = re.compile(r"=.*?\sAT\s++(\S++)\s*+$")
 _FAILED_NGSPICE = re.compile(r"\s*+\.?meas\w*+\s++\w++\s++(\S++).*\bfailed\b", re.IGNORECASE)
 _FAILED_LTSPICE = re.compile(r'\s*+Measurement "([^"]++)" FAIL')
 _STEPPED = re.compile(r"Measurement: (\S++)\s*+$")
-_FAILURE = re.compile(r"(?:fail|error|not found|[+-]?nan\(|[+-]?1\.#(?:ind|qnan))", re.IGNORECASE)
+_FAILURE = re.compile(
+    r"(?:fail(?:ed|ure)?|error|not found)(?![\w./-])|[+-]?(?:nan\(|1\.#(?:ind|qnan))", re.IGNORECASE
+)
 # Where a measure was taken, further pairs, and remarks.
 _TAIL = re.compile(r"\s(?:(?:at|from)\b|[^\W\d]\w{0,40}+\s*+=|#|!|//)", re.IGNORECASE)
 _OBJECT = re.compile(r"^[ \t]*+(?:\[\s*+)?(\{)", re.MULTILINE)
+_PREFIXES = (*"afpnuµμmkgt", "meg", "mil")
 _SAME = 1e-5  # SPICE may print one measure twice, to different numbers of digits.
 _MOST_FALSE_STARTS = 20  # lines that begin with a brace but are not JSON
 
@@ -58,7 +62,11 @@ def read_measures(path: str | os.PathLike[str], units: Mapping[str, str]) -> Fou
     """Return the measures that `units` names. A value may be followed by that unit alone."""
     try:
         text = decode(read_bytes(path), fallback="cp1252")
-        return _pick([*_in_json(text), *_in_lines(text)], units)
+        faults: list[str] = []
+        found = _pick([*_in_json(text, faults), *_in_lines(text)], units)
+        if faults and len(found.values) < len(units):
+            raise ValueError(faults[0])
+        return found
     except ValueError as error:
         raise type(error)(f"{path}: {error}") from None
 
@@ -70,7 +78,8 @@ def read_number(text: str, unit: str = "") -> Number:
     if is_gap(cell) or _FAILURE.match(cell):
         return math.nan
     cell = re.sub(r", ++", ",", cell) if "." in cell else cell
-    bare = cell.removesuffix(unit).rstrip()
+    # To SPICE, 5m is not five metres, nor 5F five farads.
+    bare = cell.removesuffix(" " * (unit.lower() in _PREFIXES) + unit).rstrip()
     if is_complex(bare) and (pair := complex_number(bare)) is not None:
         return complex(pair)
     if is_number(bare):
@@ -144,15 +153,17 @@ def _after_colon(rest: str) -> str | None:
     value = _without_tail(rest)
     if is_quantity(value) or is_number(value.partition(" ")[0]) or _FAILURE.fullmatch(value):
         return value
-    if "=" not in rest:
+    if not (equals := _EQUALS.search(rest)):
         return None
-    if when := _WHEN.match(rest, rest.index("=")):
-        return when[1]
-    return _without_tail(rest.rpartition("=")[2])
+    when = _WHEN.match(rest, equals.start())
+    return when[1] if when else _without_tail(rest[equals.end() :])
 
 
-def _in_json(text: str) -> Iterator[_Entry]:
-    """Yield the members of each object that starts a line, since a log may surround it."""
+def _in_json(text: str, faults: list[str]) -> Iterator[_Entry]:
+    """Yield the members of each object that starts a line, since a log may surround it.
+
+    What is wrong with one that is not valid is added to `faults`.
+    """
     # Objects are kept as tuples of pairs, so that a name that comes twice is seen.
     decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_int=float)
     end, counted, line, false_starts = 0, 0, 1, 0
@@ -165,8 +176,8 @@ def _in_json(text: str) -> Iterator[_Entry]:
         except json.JSONDecodeError as error:
             if re.compile(r"\{\s*+[\"'“]").match(text, start):
                 cause = error.msg[0].lower() + error.msg[1:]
-                raise ValueError(f"line {error.lineno} is not valid JSON: {cause}") from None
-            end, false_starts = start + 1, false_starts + 1
+                faults.append(f"line {error.lineno} is not valid JSON: {cause}")
+            end, false_starts = max(start + 1, error.pos), false_starts + 1
         except RecursionError:
             raise ValueError(f"line {line}: the JSON nests too deeply") from None
 
