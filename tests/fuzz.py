@@ -1,4 +1,4 @@
-"""Seeded fuzzing of the curve, TOML and table readers: `python tests/fuzz.py --seconds 300`.
+"""Seeded fuzzing of the readers of curves, measures, TOML and tables: `python tests/fuzz.py`.
 
 Each case damages a sound file at random. It must give a sound result or a clear error, within a
 cap on time and on memory. A failure prints its seed, which `--first SEED --cases 1` replays.
@@ -28,6 +28,7 @@ import numpy as np
 from mmfbo import read_curve
 from mmfbo._cli import main as command_line
 from mmfbo._cli.config import read_config
+from mmfbo._files.measures import read_measures
 
 CPU_SECONDS_A_CASE = 10
 MEMORY_ABOVE_START = 2**30
@@ -143,6 +144,31 @@ grid = [0, 1, 2]
 tolerance = 2
 limits = [{ upper = 2 }]
 """,
+    """cost = "-q"
+goal = -1
+[parameters]
+a = [0, 1]
+[corners]
+tt = { temp = 27, lib = "tt" }
+hot = { temp = 125, lib = "ss" }
+[measures]
+output = "run.log"
+pm = { lower = 60, upper = 90, tolerance = 5, unit = "deg", transform = "degrees" }
+v = { value = 0.9, tolerance = 0.01, output = "dc.json", may_be_absent = true }
+""",
+    """cost = { a = 2 }
+corners = ["tt", 85]
+[parameters]
+a = [0, 1]
+[measures]
+pm = { lower = 60 }
+""",
+]
+MEASURES = [
+    "Circuit: a\npm    =  6.02e+01 at=  1.7e-08\nv(out) = 6.7e+03,-1.0e+03\nts =   failed\n",
+    " meas tran ts when err=2 cross=last failed!\nPM = 61,5 deg\npm = 61.5\n",
+    'pm: MAX(v(a))=(20dB,-3°) FROM 0 TO 1\nts: v(b)=0.5 AT 1e-6\nMeasurement "v(out)" FAIL\'ed\n',
+    'step 1\n{"pm": 61.5, "ts": null, "v(out)": [1], "ac": {"gain": "2", "y": [1, 2]}}\n',
 ]
 IMPORTED = """[parameters]
 a = [0, 1]
@@ -157,6 +183,7 @@ TABLES = [
     "b;a;0;1,5;2;2 (im)\n0,5;1;1;2;3;4\n0;0;1;;3;4\n",
     "# a b y1 y2 y3\n0.5 1 1 2 3\n",
 ]
+RUNS = "a,corner,temp,lib,pm (deg),v,q\n0.5,tt,27,tt,61,0.9,3\n0.5,hot,125,ss,failed,1,\n"
 EXPORT = "id,a,b\nbcd,0,1\n", "curve,grid,bcd,bcd (im)\ncurve,0,1,0\ncurve,1,1,1\ncurve,2,3,0\n"
 VALUES = (
     "0 -1 1 2 0.5 1e308 -1e308 1e-320 inf -inf nan true false '' 'y' 'E24' 'db' '~none/a' '.' "
@@ -257,6 +284,19 @@ def curve_case(rng, folder):
     return "read"
 
 
+def measures_case(rng, folder):
+    data = damage(rng, rng.choice(MEASURES)).encode(rng.choice(["utf-8"] * 3 + ["utf-16"]))
+    path, units = folder / "run.log", {"pm": "deg", "ts": "", "v(out)": "", "ac.gain": ""}
+    path.write_bytes(damage_bytes(rng, data) if rng.random() < 0.1 else data)
+    try:
+        values, others = read_measures(path, units)
+    except ValueError as error:
+        return clear(error, path)
+    assert values.keys() <= units.keys() and not units.keys() & set(others)
+    assert all(type(value) in (float, complex) for value in values.values())
+    return "read"
+
+
 def toml_case(rng, folder):
     text = rng.choice(CAMPAIGNS)
     if rng.random() < 0.3:
@@ -280,12 +320,13 @@ def toml_case(rng, folder):
 
 
 def table_case(rng, folder):
-    (folder / "campaign.toml").write_text(IMPORTED)
+    is_sign_off = rng.random() < 0.2
+    (folder / "campaign.toml").write_text(CAMPAIGNS[2] if is_sign_off else IMPORTED)
     (folder / "y.csv").write_text("t,y\n0,1\n2,3\n")
     (folder / "campaign.db").unlink(missing_ok=True)
     words = ["--traceback", "import", folder / "campaign.toml", folder / "table.csv"]
-    table = damage(rng, rng.choice(TABLES))
-    if rng.random() < 0.3:
+    table = damage(rng, RUNS if is_sign_off else rng.choice(TABLES))
+    if not is_sign_off and rng.random() < 0.3:
         table, curves = (damage(rng, text) if rng.random() < 0.6 else text for text in EXPORT)
         (folder / "curves.csv").write_text(curves, encoding="utf-8")
         words += ["--curves", folder / "curves.csv"]
@@ -345,7 +386,7 @@ def main():
     counts, end = Counter(), time.monotonic() + args.seconds
     with tempfile.TemporaryDirectory() as folder:
         for seed in itertools.islice(itertools.count(args.first), args.cases):
-            case = [*[curve_case, toml_case, curve_case] * 3, table_case][seed % 10]
+            case = [*[curve_case, toml_case, curve_case] * 3, table_case, measures_case][seed % 11]
             signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS_A_CASE)
             try:
                 counts[f"{case.__name__} {case(random.Random(seed), Path(folder))}"] += 1

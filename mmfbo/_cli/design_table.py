@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from collections import Counter, defaultdict, deque
@@ -12,7 +13,9 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.replicates import lists_the_same
+from mmfbo._base.suggest import suggest
 from mmfbo._cli.config import Config
+from mmfbo._cli.headings import COST, MEASURE, SETTING, settings_of
 from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
 from mmfbo._files.columns import plain_name
 from mmfbo._files.complex_cells import complex_number
@@ -30,6 +33,7 @@ from mmfbo._files.dialect import (
 from mmfbo._files.options import Options
 from mmfbo._files.points import Values, joined
 from mmfbo._files.records import Records, Row, read_records
+from mmfbo._problem.corners import COLUMN
 
 _FILE_COLUMNS = ("file", "filename", "path")
 _POINT = re.compile(rf"(?:(.+)@)?\s*([^@]+?)({re.escape(IMAGINARY)})?")
@@ -59,10 +63,17 @@ class DesignTable:
         self._header, self.rows = records.header, records.rows
         self._free = dict(enumerate(self._header))  # the columns not yet accounted for
         self._parameters = self._find_parameters()
-        self.own = self._take({name: [name] for name in OWN_COLUMNS})
-        self.files = self._take({name: [name] for name in config.curves})
-        if not self.files and (shared := self._take({"file": list(_FILE_COLUMNS)})):
-            self.files = dict.fromkeys(config.curves, shared["file"])
+        self.measures = self._find_measures()
+        self._settings = self._find_settings()
+        own = [*OWN_COLUMNS, *[COST] * (config.options["cost"] is not None)]
+        self.own = self._take({name: [name] for name in own + [COLUMN] * bool(config.corners)})
+        if config.corners and COLUMN not in self.own:
+            raise ValueError(f"no column is headed {COLUMN!r}, to say where each design was run")
+        self.files = self._take({name: [name] for name in config.sweeps})
+        lacking = [name for name in config.measures if name not in self.measures]
+        lacking += [] if self.files else config.sweeps
+        if lacking and (shared := self._take({"file": list(_FILE_COLUMNS)})):
+            self.files |= dict.fromkeys(lacking, shared["file"])
         self.points = self._find_points()
         self.unused = [name for name in self._free.values() if name]
         held = [i for run in self.points.values() for point in run for i in point.columns]
@@ -72,7 +83,9 @@ class DesignTable:
                 "a grid point"
             )
         numeric = [*self._parameters.values(), *held]
-        self._dialect = _dialect(records, numeric, options.decimal, "evaluation" in self.own)
+        numeric += [i for point in self.measures.values() for i in point.columns]
+        sampled = [*numeric, *self._settings.values()]
+        self._dialect = _dialect(records, sampled, options.decimal, "evaluation" in self.own)
         self._needed = max(*numeric, *self.files.values(), 0) + 1
 
     def _read(self, path: Path, options: Options) -> Records:
@@ -90,9 +103,7 @@ class DesignTable:
 
     def _spellings(self, name: str) -> list[str]:
         """Return the headings of a parameter. One with another unit must not pass for it."""
-        units = [self._config.units[name]] if name in self._config.units else []
-        with_unit = [f"{name} {a}{unit}{b}" for unit in units for a, b in ("()", "[]")]
-        return [as_text(name + PARAMETER), name, as_text(name), *with_unit]
+        return _headings(name, PARAMETER, self._config.units.get(name, ""))
 
     def _take(self, spellings: dict[str, list[str]]) -> dict[str, int]:
         """Return the columns with these headings. Case counts only where it tells two apart."""
@@ -120,8 +131,18 @@ class DesignTable:
                 raise ValueError(f"no column is headed {name!r}; the header has {others}")
         return found
 
+    def _find_measures(self) -> dict[str, _Point]:
+        measures = self._config.measures.items()
+        real = self._take({name: _headings(name, MEASURE, own.unit) for name, own in measures})
+        imaginary = self._take({name: [self._header[i] + IMAGINARY] for name, i in real.items()})
+        return {name: _Point("", i, imaginary.get(name)) for name, i in real.items()}
+
+    def _find_settings(self) -> dict[str, int]:
+        settings = next(iter(settings_of(self._config.corners).values()), {})
+        return self._take({key: _headings(key, SETTING, "") for key in settings})
+
     def _find_points(self) -> dict[str, list[_Point]]:
-        curves = self._config.curves
+        curves = self._config.sweeps
         names = {spelling: name for name in curves for spelling in (name, as_text(name))}
         real: dict[str, list[tuple[int, str]]] = defaultdict(list)
         imaginary: dict[tuple[str, str], deque[int]] = defaultdict(deque)
@@ -147,7 +168,7 @@ class DesignTable:
         }
 
     def _only_curve(self) -> str | None:
-        return next(iter(self._config.curves)) if len(self._config.curves) == 1 else None
+        return next(iter(self._config.sweeps)) if len(self._config.sweeps) == 1 else None
 
     def _numbered(self) -> dict[str, list[tuple[int, str]]]:
         """Return columns like y0, y1, ... that have one value a grid point, without its place."""
@@ -157,7 +178,7 @@ class DesignTable:
                 series[found[1].rstrip("_")].append((int(found[2]), i))
         columns = {}
         for stem, members in series.items():
-            name = stem if stem in self._config.curves else self._only_curve()
+            name = stem if stem in self._config.sweeps else self._only_curve()
             numbers, places = zip(*sorted(members), strict=True)
             size = len(self._config.curves[name].grid) if name else 0
             if name and numbers in (tuple(range(size)), tuple(range(1, size + 1))):
@@ -191,6 +212,24 @@ class DesignTable:
             design[name] = value
         return design
 
+    def corner(self, row: Row) -> int:
+        """Return the place of a row's corner, after checking any settings that the row gives."""
+        assert self._config.corners is not None
+        names, text = self._config.corners.names, self.text(row, COLUMN).removeprefix("'")
+        places = {name.lower(): place for place, name in enumerate(names)}
+        if (place := places.get(text.lower())) is None:
+            raise ValueError(f"there is no corner {quoted(text)}; {suggest(text, names)}")
+        for key, column in self._settings.items():
+            cell = row[1][column] if column < len(row[1]) else ""
+            stated = settings_of(self._config.corners)[names[place]][key]
+            if isinstance(stated, str):
+                is_same = cell in (stated, as_text(stated))
+            else:
+                is_same = cmath.isclose(_value(cell, self._dialect, key), stated, rel_tol=1e-6)
+            if cell and not is_same:
+                raise ValueError(f"{key} is {quoted(cell)}, but the corner {text} has {stated}")
+        return place
+
     def named(self, row: Row) -> dict[str, str]:
         """Return the file that a row names for each curve."""
         files = {name: row[1][place] for name, place in self.files.items()}
@@ -199,7 +238,7 @@ class DesignTable:
         return files
 
     def curves(self, row: Row) -> dict[str, Loaded]:
-        """Return the curves that a row holds."""
+        """Return the curves and the measures that a row holds."""
 
         def values(places: list[int | None]) -> Values:
             cells = ((row[1][i], self._header[i]) if i is not None else ("0", "") for i in places)
@@ -214,6 +253,12 @@ class DesignTable:
             curves[name] = Loaded(y, y, "absent")
             if points[0]:
                 curves[name] = _loaded(self._grid(points), y, self._config.curves[name].grid)
+        for name, point in self.measures.items():
+            has_failed = row[1][point.real].lower() == "failed"
+            y = np.array([math.nan]) if has_failed else values([point.real])
+            if point.imaginary is not None:
+                y = joined(y.real, values([point.imaginary]).real)
+            curves[name] = Loaded(np.zeros(1), y, "absent")
         return curves
 
     def _grid(self, points: list[str]) -> Array:
@@ -274,6 +319,12 @@ class ExportedCurves:
     def _column(self, rows: list[Row], place: int) -> Values:
         cells = ((row[place], f"{self._path}, row {n}: {self._header[place]}") for n, row in rows)
         return np.array([_value(cell, self._dialect, where) for cell, where in cells])
+
+
+def _headings(name: str, mark: str, unit: str) -> list[str]:
+    """Return the headings that a name may have: first with the `mark` that an export may add."""
+    with_unit = [f"{name} {a}{unit}{b}" for a, b in ("()", "[]") if unit]
+    return [as_text(name + mark), name, as_text(name), *with_unit]
 
 
 def _dialect(records: Records, columns: list[int], given: str | None, exported: bool) -> Dialect:

@@ -6,12 +6,14 @@ import hashlib
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.suggest import suggest
 from mmfbo._campaign import checkpoint
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import holds_run
@@ -19,6 +21,7 @@ from mmfbo._cli.config import Config, read_config
 from mmfbo._cli.config.corners import FORMER
 from mmfbo._cli.config.curves import Told
 from mmfbo._optimizer import Optimizer, ledger_of, view_of
+from mmfbo._problem.corners import Corners
 from mmfbo._problem.target import UNNAMED
 from mmfbo._result import Result
 
@@ -50,6 +53,19 @@ def id_in(campaign: Campaign, run: Array) -> str:
     """Return what `run_id` does, for a run as the campaign holds it, such as a pending one."""
     corners = campaign.corners
     return design_id(run) if corners is None else _id_at(run[:-1], corners.name_of(run))
+
+
+def read_id(text: str, corners: Corners | None) -> str:
+    """Return an id that was typed in any case as it is printed, and refuse an unknown corner."""
+    design, dot, corner = text.strip().lower().partition(".")
+    if not dot:
+        return design
+    if corners is None:
+        raise ValueError(f"{text!r} is not an id, since the campaign has no corners")
+    by_case = {name.lower(): name for name in (*corners.names, FORMER)}
+    if corner not in by_case:
+        raise ValueError(f"there is no corner {corner!r}; {suggest(corner, corners.names)}")
+    return f"{design}.{by_case[corner]}"
 
 
 def plain(value: float) -> int | float:
@@ -91,45 +107,85 @@ def settle(
     *,
     note: str | None = None,
     actual: Mapping[str, float] | None = None,
+    at_any_corner: bool = False,
 ) -> None:
     """Record the curves of a pending design.
 
-    `actual` gives the parameters that were set otherwise than asked.
+    `actual` gives the parameters that were set otherwise than asked. `at_any_corner` also takes
+    a known design at a corner where it has been neither asked for nor told.
     """
     ledger = ledger_of(optimizer)
     campaign = ledger.current()
-    x = _pending(campaign, name)
+    unasked = _at_another_corner(campaign, name) if at_any_corner else None
+    x = _pending(campaign, name) if unasked is None else unasked
     if actual:
         design = {**dict(zip(campaign.space.names, x, strict=True)), **actual}
         x = campaign.space.check_designs(design, "--set")[0]
     # Looked up again within the transaction, so that two terminals cannot both tell one id.
-    ledger.tell(x, as_told(optimizer, curves), note, answers=lambda: _pending(campaign, name))
+    answers = partial(_pending, campaign, name) if unasked is None else None
+    ledger.tell(x, as_told(optimizer, curves), note, answers=answers)
+
+
+def _at_another_corner(campaign: Campaign, name: str) -> Array | None:
+    """Return the run that an id stands for, if its design is known but has no such run yet."""
+    design, _, corner = name.partition(".")
+    corners = campaign.corners
+    if corners is None or corner not in corners.names:
+        return None
+    runs = [
+        run for run in (*campaign.pending, *campaign.history.X) if design_id(run[:-1]) == design
+    ]
+    if not runs or corner in map(corners.name_of, runs):
+        return None
+    return corners.runs(runs[0][:-1], corners.names.index(corner))
 
 
 def cancel(optimizer: Optimizer, names: list[str] | None) -> list[str]:
-    """Forget the pending designs with these ids, or all of them, and return their ids."""
+    """Forget the pending runs with these ids, or all of them, and return their ids.
+
+    A design's id stands for its runs at every corner.
+    """
     ledger = ledger_of(optimizer)
     campaign = ledger.campaign
 
     def step() -> list[str]:
         pending = _pending_by_id(campaign)
-        ids = list(pending if names is None else dict.fromkeys(names))
-        if strange := [name for name in ids if name not in pending]:
+        known = {*pending, *(name.partition(".")[0] for name in pending)}
+        if strange := [name for name in names or () if name not in known]:
             raise _not_pending(campaign, strange[0])
+        ids = [
+            own
+            for name in (pending if names is None else names)
+            for own in ([name] if name in pending else _of_design(name, pending))
+        ]
+        ids = list(dict.fromkeys(ids))
         campaign.cancel(np.array(campaign.pending if names is None else [pending[i] for i in ids]))
         return ids
 
     return ledger.change(step)
 
 
+def _of_design(design: str, ids: Iterable[str]) -> list[str]:
+    return [name for name in ids if name.startswith(f"{design}.")]
+
+
 def evaluations(result: Result, names: list[str]) -> list[int]:
-    """Return the rows of the standing evaluations with these ids, or numbers counted from 1."""
-    rows_of = defaultdict(list)
-    for row, x in enumerate(result.X):
-        rows_of[design_id(x)].append(row)
+    """Return the rows of the standing evaluations with these ids, or numbers counted from 1.
+
+    A design's id stands for its runs at every corner.
+    """
+    rows_of, runs_of = defaultdict(list), defaultdict(list)
+    for row in range(result.nfev):
+        name = run_id(result, row)
+        rows_of[name].append(row)
         rows_of[str(row + 1)].append(row)
-    names = [name.strip().lower() for name in names]
-    return [_standing(result, name, rows_of[name]) for name in names]
+        if result.corners:
+            runs_of[name.partition(".")[0]].append(row)
+    rows: list[int] = []
+    for name in names:
+        at_corners = [row for row in runs_of[name] if not result.withdrawn[row]]
+        rows += at_corners or [_standing(result, name, rows_of[name] or runs_of[name])]
+    return rows
 
 
 def _standing(result: Result, name: str, rows: list[int]) -> int:

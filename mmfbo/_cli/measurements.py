@@ -79,14 +79,20 @@ def reading_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def one_file_serves(config: Config, overrides: dict[str, Any]) -> bool:
     """Whether every curve has its own part of a file, so that one file may hold them all."""
-    ways = {repr(sorted({**c.options, **overrides}.items())) for c in config.curves.values()}
-    return len(ways) == len(config.curves)
+    ways = {repr(sorted({**c.options, **overrides}.items())) for c in config.sweeps.values()}
+    return len(ways) == len(config.sweeps)
 
 
 def would_fail(target: Target, y: Any) -> bool:
-    """Whether a curve would be recorded as a failure, or has a part with no value that counts."""
+    """Whether a curve would be recorded as a failure, or has a part with no value that counts.
+
+    A measure may fail by itself.
+    """
     curve = target.check_curve(y)
     residual = target.residual(curve)
     missing = np.isnan(residual[: len(target.active)])
     parts = np.split(missing, target.axis.starts[1:-1])
-    return target.loss.has_failed(on_grid(curve)) or any(part.all() for part in parts)
+    counted = [wanted for wanted in target.curves.values() if np.isfinite(wanted.tolerance).any()]
+    return target.loss.has_failed(on_grid(curve)) or any(
+        part.all() and not wanted.is_measure for part, wanted in zip(parts, counted, strict=True)
+    )

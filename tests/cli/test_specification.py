@@ -215,7 +215,7 @@ def test_parts_and_the_guess_come_exactly_as_typed(tmp_path, capsys):
         ("over = [0, 1]", "over = [7, 9]", "lies outside the grid"),
         ("over = [0, 1]", "over = 1", "over must be a range"),
         ("upper = 1", "upper = { file = 'far.csv' }", "same unit"),
-        ('unit = "V"', "transform = 'dB'", '"abs", "power" or "db"'),
+        ('unit = "V"', "transform = 'dB'", '"db", "phase" or "degrees"'),
         ('unit = "V"', "tolerance = 1", "in each limit's table"),
         ("grid = { start", "# { start", "target.grid is missing"),
         ('"E24"', '"E25"', "no series 'E25'"),

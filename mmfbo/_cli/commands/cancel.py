@@ -6,7 +6,7 @@ import argparse
 
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import read_config
-from mmfbo._cli.ledger import cancel, resume
+from mmfbo._cli.ledger import cancel, read_id, resume
 
 
 def add_parser(commands: Commands) -> None:
@@ -20,7 +20,8 @@ def add_parser(commands: Commands) -> None:
 def _cancel(args: argparse.Namespace) -> int:
     if bool(args.ids) == args.all:
         raise ValueError("give either the ids of pending designs or --all")
-    optimizer = resume(read_config(args.campaign))
-    names = cancel(optimizer, None if args.all else [name.strip().lower() for name in args.ids])
+    config = read_config(args.campaign)
+    ids = [read_id(name, config.corners) for name in args.ids]
+    names = cancel(resume(config), None if args.all else ids)
     print("\n".join(f"{name} is cancelled" for name in names) or "nothing is pending")
     return 0

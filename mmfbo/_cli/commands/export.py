@@ -15,13 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Mask
+from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.history import History
 from mmfbo._cli.arguments import Commands, campaign_command
-from mmfbo._cli.ledger import design_id, plain, view
+from mmfbo._cli.config.corners import FORMER
+from mmfbo._cli.headings import COST, MEASURE, SETTING, settings_of
+from mmfbo._cli.ledger import id_in, plain, run_id, view
 from mmfbo._cli.output import replacing, require_not_own
 from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
 from mmfbo._optimizer import ledger_of
+from mmfbo._problem.corners import COLUMN
 from mmfbo._problem.curves import Response
 from mmfbo._result import Result
 
@@ -48,8 +52,9 @@ def add_parser(commands: Commands) -> None:
 def _export(args: argparse.Namespace) -> int:
     config, optimizer = view(args.campaign)
     result, path = optimizer.result(), args.output
-    rows = _curves(result) if args.curves else _evaluations(result, optimizer.pending, args.wide)
-    if numbers := _only_seem_met(ledger_of(optimizer).campaign.history, result):
+    campaign = ledger_of(optimizer).campaign
+    rows = _curves(result) if args.curves else _evaluations(result, campaign, args.wide)
+    if numbers := _only_seem_met(campaign.history, result):
         warnings.warn(
             f"these evaluations seem to pass in the export, but do not: {numbers}; each leaves a "
             "limit unseen, or breaks one between the grid's points",
@@ -84,29 +89,65 @@ def _only_seem_met(history: History, result: Result) -> str:
     return ", ".join(numbers[:12]) + f" and {len(numbers) - 12} more" * (len(numbers) > 12)
 
 
-def _evaluations(result: Result, pending: Array, wide: bool) -> Iterator[Row]:
-    limited = any(result.limits.values())
-    own = OWN_COLUMNS if limited else OWN_COLUMNS[:-1]
-    names = [name + PARAMETER if name in own else name for name in result.names]
-    header: Row = [*own[:3], *names, *own[3:]]
-    for name, part in result.segments.items() if wide else ():
-        header += _headings([f"{name}@{plain(t)!r}" for t in result.grid[part]], result.Y)
-    yield header
-    best = (result.x == result.X).all(axis=1) & (result.margins == result.margin) & ~result.suspect
-    best[best.argmax() + 1 if best.any() else 0 :] = False
+def _evaluations(result: Result, campaign: Campaign, wide: bool) -> Iterator[Row]:
+    target, settings = campaign.target, settings_of(campaign.corners)
+    figures = {"margin": result.margins} if any(result.limits.values()) or target.cost else {}
+    figures |= {COST: result.costs} if target.cost else {}
+    own = [*OWN_COLUMNS[:-1], *figures, *[COLUMN] * bool(result.corners)]
+    keys = list(dict.fromkeys(key for entry in settings.values() for key in entry))
+
+    def conditions(corner: str | None) -> Row:
+        stated = settings.get(corner or FORMER, {})
+        return [corner or FORMER, *(stated.get(key, "") for key in keys)] if result.corners else []
+
+    header: Row = [*own[:3], *(name + PARAMETER * (name in own) for name in result.names)]
+    header += [COLUMN] * bool(result.corners)
+    header += [key + SETTING * (key in (*own, *result.names)) for key in keys]
+    header += [*own[3:5], *figures]
+    headings, blocks = _values(result, campaign, {*own, *result.names, *keys}, wide)
+    yield (header := header + headings)
     marks = {
         "withdrawn": result.withdrawn,
         "suspect": result.suspect,
         "failed": np.isnan(result.g),
-        "best": best,
+        "best": _best(result),
     }
     for row, (x, g, note) in enumerate(zip(result.X, result.g, result.notes, strict=True)):
         status = next((mark for mark, rows in marks.items() if rows[row]), "done")
-        cells: Row = [row + 1, design_id(x), status, *x, g, note or ""]
-        cells += [result.margins[row]] if limited else []
-        yield cells + _parts(result.Y[row]) if wide else cells
-    for x in pending:
-        yield ["", design_id(x), "pending", *x, *[""] * (len(header) - 3 - len(x))]
+        cells: Row = [row + 1, run_id(result, row), status, *x, *conditions(result.corner[row])]
+        cells += [g, note or "", *(figure[row] for figure in figures.values())]
+        yield cells + [cell for block in blocks for cell in _parts(block[row])]
+    for run in campaign.pending:
+        cells = ["", id_in(campaign, run), "pending", *run[: len(result.names)]]
+        cells += conditions(campaign.corners.name_of(run) if campaign.corners else None)
+        yield cells + [""] * (len(header) - len(cells))
+
+
+def _values(
+    result: Result, campaign: Campaign, taken: set[str], wide: bool
+) -> tuple[Row, list[Response]]:
+    """Return the headings and the (nfev, k) values of each measure, and if `wide` each curve."""
+    headings: Row = []
+    blocks, curves = [], campaign.target.curves
+    for name in sorted(curves, key=lambda name: not curves[name].is_measure):
+        part = result.segments[name]
+        Y = result.Y[:, part]
+        if curves[name].is_measure:
+            blocks.append(Y if np.nan_to_num(Y.imag).any() else Y.real)
+            headings += _headings([name + MEASURE * (name in taken)], blocks[-1])
+        elif wide:
+            blocks.append(Y)
+            headings += _headings([f"{name}@{plain(t)!r}" for t in result.grid[part]], Y)
+    return headings, blocks
+
+
+def _best(result: Result) -> Mask:
+    """Return the answer's evaluation, or with corners its run at each."""
+    if result.corners:
+        return np.isin(np.arange(result.nfev), list(result.at_corners.values()))
+    best = (result.x == result.X).all(axis=1) & (result.margins == result.margin) & ~result.suspect
+    best[best.argmax() + 1 if best.any() else 0 :] = False
+    return best
 
 
 def _curves(result: Result) -> Iterator[Row]:
@@ -119,8 +160,8 @@ def _curves(result: Result) -> Iterator[Row]:
         for name, side in (("lower", result.lower), ("upper", result.upper)):
             columns[name] = np.where(np.isfinite(side), side, np.nan)
     ids = [
-        design_id(x) + " (withdrawn)" * bool(withdrawn)
-        for x, withdrawn in zip(result.X, result.withdrawn, strict=True)
+        run_id(result, row) + " (withdrawn)" * bool(withdrawn)
+        for row, withdrawn in enumerate(result.withdrawn)
     ]
     yield ["curve", *columns, *_headings(ids, result.Y)]
     for name, part in result.segments.items():

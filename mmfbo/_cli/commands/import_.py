@@ -12,6 +12,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config, read_config
+from mmfbo._cli.config.corners import FORMER
 from mmfbo._cli.config.curves import Curve, Told
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.design_table import DesignTable, ExportedCurves
@@ -23,11 +24,13 @@ from mmfbo._cli.measurements import (
     reading_flags,
     would_fail,
 )
+from mmfbo._cli.outputs import measures_in
 from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
 from mmfbo._files.records import Row
 from mmfbo._files.spelling import spelt_as
 from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._problem.corners import COLUMN
 from mmfbo._problem.curves import on_grid
 
 _EXAMPLES = """\
@@ -39,6 +42,7 @@ The table has a header, and a column for each parameter. Its curves are
 
 With several curves, head their columns gain and phase, or gain@400 and phase@400.
 A column `note` is kept, and `failed` in a column `status` records a failure.
+A measure has a column of its name. With corners, a column `corner` names each row's.
 
 what export writes:
   mmfbo import new.toml all.csv                         from export --wide
@@ -49,7 +53,7 @@ _SAME = 1e-12  # Values that differ by less than this share are one, printed wit
 
 
 class _Entry(NamedTuple):
-    x: Array
+    x: Array  # the design, and then any corner's key
     curve: Any  # checked by the target
     note: str | None
 
@@ -76,7 +80,7 @@ def _import(args: argparse.Namespace) -> int:
     fresh = _not_yet_told(optimizer, entries)
     if fresh:
         X, curves, notes = zip(*fresh, strict=True)
-        optimizer.tell(np.array(X), list(curves), note=list(notes))
+        ledger_of(optimizer).tell(np.array(X), list(curves), list(notes))
     campaign = ledger_of(optimizer).campaign
     if len(fresh) < len(entries):
         remarks.append(f"{len(entries) - len(fresh)} rows were in the campaign already")
@@ -101,7 +105,8 @@ def _read(
         _require_one_source(table, config, args)
     except ValueError as error:
         raise ValueError(f"{args.table}: {error}") from None
-    rows = [row for row in table.rows if table.text(row, "status").lower() not in _LEFT_OUT]
+    told = [row for row in table.rows if table.text(row, "status").lower() not in _LEFT_OUT]
+    rows = [row for row in told if table.text(row, COLUMN) != FORMER]
     exported = None
     if args.curves:
         ids = [table.text(row, "id") for row in rows]
@@ -114,24 +119,29 @@ def _read(
             cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) else error
             raise ValueError(f"{args.table}, row {row[0]}: {cause}") from None
     remarks = [f"ignored the columns {', '.join(table.unused[:12])}"] if table.unused else []
-    if len(rows) < len(table.rows):
-        remarks.append(f"left out {len(table.rows) - len(rows)} rows that are pending or withdrawn")
+    if len(told) < len(table.rows):
+        remarks.append(f"left out {len(table.rows) - len(told)} rows that are pending or withdrawn")
+    if len(rows) < len(told):
+        remarks.append(f"left out {len(told) - len(rows)} rows at a former corner")
     return entries, remarks
 
 
 def _require_one_source(table: DesignTable, config: Config, args: argparse.Namespace) -> None:
-    if sum(map(bool, (table.files, table.points, args.curves))) != 1:
+    files = {name: place for name, place in table.files.items() if name in config.sweeps}
+    if config.sweeps and sum(map(bool, (files, table.points, args.curves))) != 1:
         raise ValueError(
             "the curves must come in one way: from a column `file`, from columns headed by grid "
             "points, or with --curves from what `mmfbo export --curves` wrote"
         )
     if args.curves and "id" not in table.own:
         raise ValueError("--curves needs the column `id` that `mmfbo export` writes")
-    lacking = [name for name in config.curves if name not in (table.files or table.points)]
+    held = {*table.files, *table.points, *table.measures}
+    lacking = [name for name in config.curves if name not in held]
     if lacking and not args.curves:
-        raise ValueError(f"no column holds the curve {lacking[0]}")
-    if len(set(table.files.values())) < len(table.files) and not one_file_serves(config, {}):
-        raise ValueError(f"each curve needs a column of files, headed {', '.join(config.curves)}")
+        kind = "curve" if lacking[0] in config.sweeps else "measure"
+        raise ValueError(f"no column holds the {kind} {lacking[0]}")
+    if len(set(files.values())) < len(files) and not one_file_serves(config, {}):
+        raise ValueError(f"each curve needs a column of files, headed {', '.join(config.sweeps)}")
 
 
 def _entry(
@@ -143,20 +153,20 @@ def _entry(
     args: argparse.Namespace,
 ) -> _Entry:
     campaign = ledger_of(optimizer).campaign
-    x = campaign.space.check_designs(table.design(row), "the design")[0]
-    loaded = exported.take(table.text(row, "id")) if exported else None
+    x = campaign.stated[0].check_designs(table.design(row), "the design")[0]
+    if config.corners is not None:
+        x = config.corners.runs(x, table.corner(row))
+    loaded = exported.take(table.text(row, "id")) if exported else {}
     if table.text(row, "status").lower() == "failed":
         return _Entry(x, campaign.target.check_curve(None), table.note(row))
-    if table.files:
-        files = {name: locate(args.table.parent, file) for name, file in table.named(row).items()}
-        curves = {
-            name: _from_file(config.curves[name], files[name], args.partial) for name in files
-        }
-    else:
-        curves = {
-            name: config.curves[name].accept(curve, partial=args.partial)
-            for name, curve in (loaded or table.curves(row)).items()
-        }
+    files = {name: locate(args.table.parent, file) for name, file in table.named(row).items()}
+    curves, absences = measures_in(config, files)
+    if absences:
+        raise ValueError(f"{absences[0]} If it failed, give it a column, with a blank in this row")
+    for name in (name for name in config.sweeps if name in files):
+        curves[name] = _from_file(config.curves[name], files[name], args.partial)
+    for name, values in (loaded | table.curves(row)).items():
+        curves[name] = config.curves[name].accept(values, partial=args.partial)
     curve = campaign.target.check_curve(as_told(optimizer, curves))
     if would_fail(campaign.target, curve):
         raise ValueError(
@@ -175,6 +185,7 @@ def _from_file(curve: Curve, path: Path, partial: bool) -> Told:
 def _not_yet_told(optimizer: Optimizer, entries: list[_Entry]) -> list[_Entry]:
     """Leave out what the campaign holds, so that a table that has grown can be imported again."""
     result = optimizer.result()
+    X = ledger_of(optimizer).campaign.history.X
     standing = np.flatnonzero(~result.withdrawn)
     # Sorted by the parameter with the most values, so that each entry is compared with few rows.
     column = max(range(len(result.names)), key=lambda i: len(np.unique(result.X[:, i])))
@@ -187,7 +198,7 @@ def _not_yet_told(optimizer: Optimizer, entries: list[_Entry]) -> list[_Entry]:
         near = order[
             values.searchsorted(value - reach) : values.searchsorted(value + reach, "right")
         ]
-        same = near[np.isclose(result.X[near], entry.x, rtol=_SAME, atol=0).all(axis=1)]
+        same = near[np.isclose(X[near], entry.x, rtol=_SAME, atol=0).all(axis=1)]
         return any(np.array_equal(y, on_grid(entry.curve), equal_nan=True) for y in result.Y[same])
 
     return [entry for entry in entries if not is_told(entry)]

@@ -32,7 +32,9 @@ class Measure(Curve):
     def accept(self, loaded: Loaded, *, partial: bool) -> Told:
         if len(loaded.values) != 1:
             raise ValueError(f"{self.place} is one number, but has {len(loaded.values)} values")
-        return self.of(loaded.values[0])
+        value = loaded.values[0]
+        # In a table, a real measure beside a complex one has an imaginary part of 0.
+        return self.of(value if np.nan_to_num(value.imag) else value.real)
 
     def of(self, value: Number) -> Told:
         """Return a value as the optimiser takes it, or raise if it does not suit this measure."""

@@ -14,6 +14,7 @@ from mmfbo._files.text import decode, read_bytes
 
 _REQUIRED: Any = object()
 _TOP_KEYS = ("budget", "goal", "seed", "method", "n_init", "patience", "x0", "cost", "corners")
+_MOVE_UP = "put it above the first [table]"
 
 
 def is_number(value: object) -> bool:
@@ -60,7 +61,7 @@ class Table:
         for key in self.values:
             if key not in known:
                 misplaced = self.place and key in _TOP_KEYS
-                advice = "put it above the first [table]" if misplaced else suggest(key, known)
+                advice = _MOVE_UP if misplaced else suggest(key, known)
                 raise ValueError(f"unknown key {self.name(key)!r}; {advice}")
 
     def wrong(self, key: str, needed: str) -> ValueError:
@@ -68,7 +69,8 @@ class Table:
         if key not in self.values:
             return ValueError(f"{self.name(key)} is missing; it must be {needed}")
         value = json.dumps(self.values[key], default=str, ensure_ascii=False)
-        return ValueError(f"{self.name(key)} must be {needed}, not {value[:60]}")
+        advice = f"; if it is the campaign's, {_MOVE_UP}" * bool(self.place and key in _TOP_KEYS)
+        return ValueError(f"{self.name(key)} must be {needed}, not {value[:60]}{advice}")
 
     def _get(self, key: str, default: Any, sound: bool, needed: str) -> Any:
         if key not in self.values and default is not _REQUIRED:
