@@ -1,4 +1,4 @@
-"""The filter example and the lab recipe, as a reader would run them.
+"""The ngspice examples and the lab recipe, as a reader would run them.
 
 The recipes in Python carry their own assertions, and run with the other pages of the docs.
 """
@@ -14,6 +14,7 @@ import pytest
 from cli_support import stored, succeed
 
 from mmfbo import Choice, read_curve
+from mmfbo._cli.ledger import run_id
 
 ROOT = Path(__file__).parents[2]
 
@@ -32,6 +33,27 @@ def test_the_active_filter_meets_its_mask_with_e24_parts(tmp_path, capsys):
     f, response = read_curve(tmp_path / "lowpass.runs" / best / "response.txt", column=(1, 2))
     gain = 20 * np.log10(abs(response))
     assert abs(gain[f <= 100e3]).max() <= 0.5 and gain[f >= 250e3].max() <= -39
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_the_op_amp_is_sized_at_five_corners_from_one_short_file(tmp_path, capsys):
+    for name in ("opamp.toml", "opamp.cir"):
+        shutil.copy(ROOT / "examples/ngspice" / name, tmp_path)
+    path = tmp_path / "opamp.toml"
+    assert len(path.read_text().splitlines()) <= 70
+    # The guess draws 275 µA and misses the limits, and the best design known draws 25.4 µA.
+    path.write_text("goal = 40e-6\n" + path.read_text())
+    succeed(capsys, "run", path)
+    result = stored(path).result()
+    assert result.margins[:5].min() < -1 and result.met and len(result.at_corners) == 5
+    # The limits are checked again on what ngspice itself printed.
+    currents = []
+    for row in result.at_corners.values():
+        log = (tmp_path / "opamp.runs" / run_id(result, row) / "stdout.log").read_text()
+        got = {name: float(value) for name, value in re.findall(r"(?m)^(\w+) += +(\S+)", log)}
+        assert got["a0"] >= 72 and got["ugf"] >= 20e6 and got["pm"] >= 60 and got["ts"] <= 45e-9
+        currents.append(got["idd"])
+    assert max(currents) == result.cost <= 40e-6
 
 
 def scan(path, heat, minutes):
