@@ -107,6 +107,9 @@ class Layout:
         now = [(name, len(wanted.grid)) for name, wanted in curves.items()]
         # A measure moves to the end once only the cost names it.
         placed = [name for name, wanted in curves.items() if not wanted.is_measure]
+        if not self._count:
+            # Before the first evaluation, a measure may be added or have its spelling mended.
+            grids = {name: c.grid for name, c in curves.items() if c.is_measure} | grids
         if not _keeps_order(names, placed) or any(len(grids.get(n, ())) != k for n, k in now):
             raise ValueError(
                 f"the checkpoint {store.path} has curves and grid points "

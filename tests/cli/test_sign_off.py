@@ -104,7 +104,7 @@ def test_a_measure_that_fails_is_never_met(tmp_path, capsys, failure):
 
 
 def test_a_misspelt_measure_stops_the_run_and_costs_nothing(tmp_path, capsys):
-    path = measures_only(tmp_path, "", MEASURES.replace("strength", "strenght"))
+    path = measures_only(tmp_path, "", MEASURES.replace("strength", "strenght"), 'cost = "mass"')
     message = refuse(capsys, "run", path)
     assert "strenght does not appear in" in message and "did you mean 'strength'?" in message
     edit(path, "strenght", "strength")
