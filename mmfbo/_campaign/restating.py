@@ -65,6 +65,13 @@ class Restatement:
         if layout.added:
             values = ", ".join(f"{name} = {value:.10g}" for name, value in layout.added.items())
             parts[0] += f", as runs with {values}"
+        if corners := self._campaign.corners:
+            former = self._stands & (corners.of_runs(self._campaign.history.X) < 0)
+            outside -= np.count_nonzero(former)
+            if former.any():
+                parts.append(
+                    f"{former.sum()} are at corners that changed or went, and do not count"
+                )
         if outside:
             parts.append(
                 f"{outside} lie outside the bounds or constraints, so they guide the search but "

@@ -14,6 +14,7 @@ import mmfbo
 from benchmarks.signoff import pll
 from benchmarks.signoff.__main__ import runs_to_solve
 from mmfbo import Limit
+from mmfbo._optimizer import ledger_of
 
 t = np.linspace(0, 1, 20)
 BOX = {"gain": (0.5, 4), "tilt": (-1, 1)}
@@ -190,6 +191,21 @@ def test_batches_cancelling_and_withdrawing():
     assert not (optimizer.result().met and (optimizer.result().x == result.x).all())
     x, corner = optimizer.ask(fixed={"tilt": -0.5})
     assert x[1] == -0.5 and corner in CORNERS.values()
+
+
+def test_twins_differ_only_at_a_corner_where_both_were_run():
+    own = np.linspace(0, 1, 77)
+
+    def rippled(x, speed):
+        wave = speed * x[0] + x[1] * np.sin(90 * speed * own)
+        return simulate(x, speed) | {"wave": (own, wave)}
+
+    optimizer, x = mmfbo.Optimizer(**PROBLEM), np.array([2.0, 0.4])
+    for design, speeds in ((x / 2, [1, 0.8, 1.25]), (x, [1, 0.8]), (x + 1e-13, [0.8])):
+        for speed in speeds:
+            optimizer.tell(design, rippled(design, speed), corner=speed)
+    _, first, twin = ledger_of(optimizer).campaign.judged().evidence().R
+    assert np.abs(first - twin).max() < 1e-9
 
 
 def test_under_noise_a_lucky_corner_is_no_verdict():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
-from mmfbo._campaign.corners.table import Table
+from mmfbo._campaign.corners.table import NOT_RUN, Table
 from mmfbo._gp.corners import CornerModel
 from mmfbo._problem.corners import Corners
 from mmfbo._problem.curves import Curve, Response, Sampled
@@ -15,6 +15,7 @@ from mmfbo._problem.wanted import Wanted
 
 BLOCK = 150  # Designs are predicted so many at a time, since a model's cost is cubic in its runs,
 LENT = 200  # and so many of the nearest other runs join each block's own.
+TWINS = 1e-9  # Designs this close in the cube are one that was run again, to test for noise.
 
 
 class Outlook:
@@ -35,6 +36,8 @@ class Outlook:
             block = partial[start : start + BLOCK]
             self.Y[block] = self._predict(table.X[block], np.isin(self._designs, block))
         self.Y[table.is_run] = history.Y[table.rows[table.is_run]]
+        self._rows = table.rows.copy()  # the run that each curve is, its twin's if need be
+        self._share_between_twins()
         self.scores, self.costs = table.scores.copy(), table.costs.copy()
         for design, corner in zip(*np.nonzero(~table.is_run), strict=True):
             self.scores[design, corner] = self._score(y := self.Y[design, corner])
@@ -44,6 +47,18 @@ class Outlook:
     def _places(self, X: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.nan_to_num(self._space.to_unit(X), posinf=1e6, neginf=-1e6)
+
+    def _twins_of(self, x: Array) -> Mask:
+        return np.abs(self._places(self.table.X) - self._places(x[None])).max(axis=1) < TWINS
+
+    def _share_between_twins(self) -> None:
+        """Twins may differ only where both were run, or a prediction would pass for noise."""
+        is_run = self.table.is_run
+        for design in np.flatnonzero(~is_run.all(axis=1)).tolist():
+            twins = np.flatnonzero(self._twins_of(self.table.X[design]))
+            source, lacking = twins[is_run[twins].argmax(axis=0)], ~is_run[design]
+            self.Y[design, lacking] = self.Y[source[lacking], lacking]
+            self._rows[design, lacking] = self.table.rows[source[lacking], lacking]
 
     def _score(self, y: Response) -> float:
         loss = self._target.loss
@@ -68,6 +83,9 @@ class Outlook:
         """Return the corner, of some, at which a design is likeliest to be worst."""
         if not len(self._designs):
             return int(among.argmax())
+        # Only a corner that its twin was run at can show noise.
+        if (repeats := among & self.table.is_run[self._twins_of(x)].any(axis=0)).any():
+            among = repeats
         own = (self.table.X[self._designs] == x).all(axis=1)
         scores = np.array([self._score(y) for y in self._predict(x[None], own)[0]])
         return int(np.flatnonzero(among)[scores[among].argmax()])
@@ -78,8 +96,8 @@ class Outlook:
         own: dict[str, tuple[Array, Response]] = {}
         if table.failed[design]:
             return np.full(self.Y[design].size, np.nan, self.Y.dtype)
-        for corner in np.flatnonzero(table.is_run[design]).tolist():
-            if isinstance(run := table.history.curve(table.rows[design, corner]), Sampled):
+        for corner in np.flatnonzero(self._rows[design] != NOT_RUN).tolist():
+            if isinstance(run := table.history.curve(self._rows[design, corner]), Sampled):
                 own |= {self._corners.curve_at(name, corner): r for name, r in run.own.items()}
         return Sampled(self.Y[design].ravel(), own) if own else self.Y[design].ravel()
 
