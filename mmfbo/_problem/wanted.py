@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Indices
 from mmfbo._base.checks import real_array, require_finite
 from mmfbo._problem import phase, transforms
 from mmfbo._problem.curves import Response, number_array
@@ -236,13 +237,21 @@ class Wanted:
 
     def terms(self) -> Terms:
         """Return the straight lines that score this curve, by its points that count."""
+        lines = [side[2:] for side in self.lines()]
+        point, slope, intercept = map(np.concatenate, zip(*lines, strict=True))
+        order = point.argsort(kind="stable")
+        kind = MAGNITUDE if self.complex_target else transforms.CODES[self.transform]
+        code = np.full(np.count_nonzero(np.isfinite(self.tolerance)), kind, np.intp)
+        return Terms(code, point[order], slope[order], intercept[order])
+
+    def lines(self) -> Iterator[tuple[Band, float, Indices, Array, Array]]:
+        """Yield each side's band and sign, and its terms' points, slopes and intercepts."""
         counts = np.isfinite(self.tolerance)
         centre, unit = self.scaling()
-        points, ones = np.arange(len(unit)), np.ones(len(unit))
         if self.complex_target:
-            return Terms(np.full(len(unit), MAGNITUDE, np.intp), points, ones, 0 * ones)
+            yield self.bands[0], 1.0, np.arange(len(unit)), np.ones(len(unit)), np.zeros(len(unit))
+            return
         gain, offset = transforms.line(self.transform, centre.real, unit)
-        lines = []
         for band in self.bands:
             tolerance = band.tolerance[counts]
             for sign, side in band.sides():
@@ -250,8 +259,4 @@ class Wanted:
                 bound, base = (side, 1.0) if self.limits else (self.values.real, 0.0)
                 at = np.flatnonzero(np.isfinite(bound[counts]))
                 intercept = base + sign * (offset[at] - bound[counts][at]) / tolerance[at]
-                lines.append((at, sign * gain[at] / tolerance[at], intercept))
-        point, slope, intercept = map(np.concatenate, zip(*lines, strict=True))
-        order = point.argsort(kind="stable")
-        code = np.full(len(unit), transforms.CODES[self.transform], np.intp)
-        return Terms(code, point[order], slope[order], intercept[order])
+                yield band, sign, at, sign * gain[at] / tolerance[at], intercept
