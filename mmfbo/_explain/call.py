@@ -42,7 +42,8 @@ def explain(
 ) -> Explanation:
     """Say which parameters matter, how exactly they must be made, and how many parts will pass.
 
-    For a fit under ``loss="squares"`` or ``"soft_l1"``, give each parameter's standard error. It
+    For a fit under ``loss="squares"`` or ``"soft_l1"``, give each parameter's standard error. If
+    the limits cannot be met, name those that conflict, and under a cost those that hold it up. It
     needs no new evaluations. Where those at hand cannot support a figure, it gives none.
 
     Parameters
@@ -60,8 +61,8 @@ def explain(
         is called as ``simulate(x, corner)``, and each call is one evaluation.
     budget : int, optional
         The number of further evaluations. With `spread` they go to the pass rate and the centre,
-        and without it to the slopes and ranges. For a fit under ``loss="squares"`` or
-        ``"soft_l1"`` they go to the standard errors, and the default is two a free parameter.
+        and without it to conflicts, prices, slopes and ranges. For a fit under ``loss="squares"``
+        or ``"soft_l1"`` they go to the standard errors, and the default is two a free parameter.
     catch, executor : optional
         As for `minimize`.
     checkpoint : str or path or False, optional

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.engineering import engineering
+from mmfbo._explain.tradeoffs import Conflict, Price, conflict_in_words, price_in_words
 from mmfbo._problem.curves import Response
 
 STRONG = 0.9  # At this correlation, knowing one parameter would more than halve the other's error.
@@ -56,6 +57,19 @@ class Explanation:
         What holds within `ranges`.
     undetermined : tuple of str
         The parameters that do nothing, or whose effect the others can make up for.
+    conflicts : tuple of named tuple
+        If no design near `x` can meet the specification, the sides of the limits that conflict.
+        Each has its ``curve``, ``limit`` and ``side``, and the ``bound``, place ``at`` and
+        ``corner`` where it binds most. It must give by ``together`` if all do, or by ``alone`` if
+        no other does, in its own units. ``alone`` is infinite if no amount is enough.
+    cost : float or None
+        The answer's cost, if the problem has one.
+    cost_sensitivity : ndarray, shape (d,), or None
+        Its slope in each parameter, at the costliest corner.
+    prices : tuple of named tuple
+        The sides of the limits that hold the cost up, the dearest first. Each begins as a conflict
+        does, and has the rate at which the least cost falls as it gives: ``per_unit`` of its own,
+        and ``per_tolerance``.
     spread : ndarray, shape (d,), or None
         Each parameter's standard deviation in manufacture, at `x`.
     pass_rate : float or None
@@ -95,6 +109,10 @@ class Explanation:
     open_ends: Mask
     criterion: str
     undetermined: tuple[str, ...]
+    conflicts: tuple[Conflict, ...] = ()
+    cost: float | None = None
+    cost_sensitivity: Array | None = None
+    prices: tuple[Price, ...] = ()
     spread: Array | None = None
     pass_rate: float | None = None
     pass_rate_interval: tuple[float, float] | None = None
@@ -143,15 +161,19 @@ class Explanation:
             "range": [self._range(row) for row in rows],
             "steepest slope": [self._steepest(row) for row in rows],
         }
+        if self.cost_sensitivity is not None:
+            columns["cost slope"] = [self._slope(row, self.cost_sensitivity[row]) for row in rows]
         if self.spread is not None:
-            columns["spread"] = [f"{size:.3g}" if size else "" for size in self.spread]
+            columns["spread"] = [
+                engineering(size, digits=3) if size else "" for size in self.spread
+            ]
         if self.centre is not None:
-            columns["centre"] = [f"{value:.6g}" for value in self.centre]
+            columns["centre"] = [engineering(value, digits=6) for value in self.centre]
         return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     def _value(self, row: int) -> str:
         value, error = self.x[row], self.stderr[row]
-        return with_error(value, error) if 0 < error < math.inf else f"{value:.6g}"
+        return with_error(value, error) if 0 < error < math.inf else engineering(value, digits=6)
 
     def _range(self, row: int) -> str:
         low, high = self.ranges[row]
@@ -165,16 +187,23 @@ class Explanation:
         size = max(abs(low), abs(high)) / (high - low) if high > low else 1.0
         digits = min(max(3 + math.floor(math.log10(size)), 3), 15)
         ends = zip((low, high), self.open_ends[row], strict=True)
-        return " to ".join(f"{end:.{digits}g}{'*' if is_open else ''}" for end, is_open in ends)
+        return " to ".join(
+            engineering(end, digits=digits) + "*" * int(is_open) for end, is_open in ends
+        )
+
+    def _slope(self, row: int, slope: complex) -> str:
+        if np.isnan(slope):
+            return "" if self._range(row) == "fixed" else "unknown"
+        text = engineering(slope, digits=3)
+        return text if text[0] in "-(" else f"+{text}"
 
     def _steepest(self, row: int) -> str:
         slopes = np.where(self._telling, self.sensitivity[row], np.nan)
         if np.isnan(slopes).all():
-            return "" if self._range(row) == "fixed" else "unknown"
+            return self._slope(row, np.nan)
         point = int(np.nanargmax(np.abs(slopes) / self._tolerance))
         name = next(name for name, part in self.segments.items() if point < part.stop)
-        slope = engineering(slopes[point].item(), digits=3)
-        text = slope if slope[0] in "-(" else f"+{slope}"
+        text = self._slope(row, slopes[point])
         text += f" at {engineering(self.grid[point])}" * (name not in self._measures)
         text += f" of {name}" * (len(self.segments) > 1)
         return f"{text} ({self.sensitivity_corner[point]})" if self.sensitivity_corner else text
@@ -194,7 +223,11 @@ class Explanation:
 
 def findings(told: Explanation) -> list[tuple[str, str]]:
     """Return what is printed under the table, each with its heading."""
-    facts = _of_the_fit(told)
+    facts, is_alone = _of_the_fit(told), len(told.conflicts) == 1
+    facts += [("conflict", conflict_in_words(each, is_alone=is_alone)) for each in told.conflicts]
+    if told.cost is not None and not math.isnan(told.cost):
+        facts.append(("cost", engineering(told.cost)))
+        facts += [("held up by", price_in_words(price, told.cost)) for price in told.prices]
     if (np.isfinite(told.ranges[:, 0]) & (told.ranges[:, 0] < told.ranges[:, 1])).any():
         farther = "; * it may reach farther" if told.open_ends.any() else ""
         facts.append(("range", f"{told.criterion}, the others adjusting{farther}"))

@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from mmfbo._base.engineering import engineering
 from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
+from mmfbo._explain.conflicts import Conflicts
 from mmfbo._explain.explanation import Explanation
 from mmfbo._explain.passing import Production
+from mmfbo._explain.prices import Prices
 from mmfbo._explain.ranges import criterion, find_ends, find_undetermined, has_band
 from mmfbo._explain.record import Record
 from mmfbo._explain.sensitivity import sensitivities
 from mmfbo._explain.site import Site
-from mmfbo._explain.slopes import Slopes
+from mmfbo._explain.slopes import Slopes, find_slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import UNSEEN
+
+MOST_NAMES = 4  # of corners, in one remark
 
 
 def gather(
@@ -27,7 +32,9 @@ def gather(
     sites, result, history = record.sites(), record.result, record.campaign.history
     space, target = record.space, record.target
     calibration = calibrate(record, sites[0]) if record.has_standard_errors else None
-    corners = [calibration.slopes] if calibration else [Slopes(site) for site in sites]
+    corners = [calibration.slopes] if calibration else [find_slopes(site) for site in sites]
+    conflicts = Conflicts(record, corners)
+    remarks += conflicts.remarks
     if lacking := record.lacking(sites):
         remarks.append(
             f"The answer has no usable run at {', '.join(lacking)}, so the figures leave "
@@ -45,8 +52,11 @@ def gather(
             "as constraints=."
         )
     figures = calibration.figures(remarks) if calibration else _ranges(record, corners, remarks)
+    figures |= sensitivities(record, corners)
     if spread is not None:
         figures |= {"spread": spread.deviation} | _passing(record, sites, spread, rng, remarks)
+    if target.cost is not None:
+        figures |= _of_the_cost(record, corners, figures, remarks)
     if stray := lone_point(target, result.curve):
         remarks.append(stray)
     if target.loss.is_fit and not calibration:
@@ -62,13 +72,13 @@ def gather(
     return Explanation(
         names=result.names,
         x=result.x.copy(),
+        conflicts=conflicts.found,
         remarks=tuple(remarks),
         X=further[:, : space.size].copy(),
         Y=history.Y[record.known :].copy(),
         corner=tuple(record.corners.name_of(run) if record.corners else None for run in further),
         grid=result.grid.copy(),
         segments=dict(result.segments),
-        **sensitivities(record, corners),
         **figures,
     )
 
@@ -78,12 +88,27 @@ def _of_missing_slopes(corners: list[Slopes], what: str) -> list[str]:
         return []
     space = corners[0].site.space
     unknown = space.free[~np.all([each.supported for each in short], axis=0)]
-    where = ", ".join(each.site.corner or "" for each in short)
+    names = [each.site.corner or "" for each in short]
+    where = ", ".join(names) if len(names) <= MOST_NAMES else f"{len(names)} corners"
     needed = sum(np.count_nonzero(~each.supported) + each.site.is_thin for each in short)
     return [
         f"Too few evaluations lie near the answer{f' at {where}' * bool(where)} to give the {what} "
         f"of {', '.join(space.names[column] for column in unknown)}. About {needed} more would."
     ]
+
+
+def _of_the_cost(
+    record: Record, corners: list[Slopes], figures: dict[str, Any], remarks: list[str]
+) -> dict[str, Any]:
+    prices, centre = Prices(record, corners), figures.get("centre", record.result.x)
+    remarks += prices.remarks
+    if (centre != record.result.x).any():
+        cost = prices.cost_at(centre)
+        remarks.append(
+            "The centre is chosen for its pass rate alone"
+            + ("." if np.isnan(cost) else f", and should cost about {engineering(cost, digits=3)}.")
+        )
+    return {"cost": prices.cost, "cost_sensitivity": prices.slopes, "prices": prices.found}
 
 
 def _ranges(record: Record, corners: list[Slopes], remarks: list[str]) -> dict[str, Any]:
@@ -104,6 +129,8 @@ def _ranges(record: Record, corners: list[Slopes], remarks: list[str]) -> dict[s
         ranges[columns] = site.designs_at(ends.steps[known])[np.arange(len(columns)), :, columns]
         open_ends[columns] = ends.open[known]
         undetermined = find_undetermined(corners, ends)
+    # Where the limits leave a parameter free, the cost decides it.
+    undetermined &= record.target.cost is None
     ranges[space.free[undetermined]] = -np.inf, np.inf
     open_ends[space.free[undetermined]] = False
     return {

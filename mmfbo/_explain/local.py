@@ -97,10 +97,13 @@ class LocalModel:
             except np.linalg.LinAlgError:
                 noise *= 10
         self.noise = noise
-        whitened = self.whiten(self.scores)
-        self.alpha = self.unwhiten(whitened)
+        self.alpha = self.unwhiten(self.whiten(self.scores))
         # (n, M): a standard normal (n,) times this is an error of the modes, where `left` is 1.
-        self.surprises = whitened * (OVERCONFIDENCE / sqrt(max(len(K) - 1, 1)))
+        self.surprises = self.surprises_in(self.scores)
+
+    def surprises_in(self, changes: Array) -> Array:
+        """Return (n, k) what `surprises` is for any values, given their changes from the answer."""
+        return self.whiten(changes) * (OVERCONFIDENCE / sqrt(max(len(changes) - 1, 1)))
 
     def _principal_axes(self, unit: Array) -> Array:
         """Return the eigenvectors of the mean of J Jᵀ, as in Constantine's active subspaces."""

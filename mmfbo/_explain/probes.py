@@ -16,6 +16,7 @@ CANDIDATES = 600
 FAR_WEIGHT = 0.1  # of a part whose verdict is plain, against one on the edge of passing
 BEYOND = 1.5  # times the step to an open end, so that each round can widen the range
 NEW_SHARE = 0.1  # of its step, that a design must lie from those tried to be worth a run
+TRIAL_SHARE = 0.02  # the same, for a design that a conflict's amounts rest on
 PROBE_STEP = 1e-3  # of the parameters' scale: above a solver's rounding, and under its bends
 ABOVE_NOISE = 100.0  # times a run's noise, that a step should change the curve by
 LONGEST_STEP = 0.1  # of a long step. Farther out, most curves bend too much for a slope.
@@ -104,6 +105,19 @@ def at_open_ends(site: Site, ends: Ends, turn: int) -> Array:
             designs.append(x)
             tried = np.vstack([tried, step])
     return np.array(designs[: site.space.d]).reshape(-1, site.space.size)
+
+
+def at_steps(site: Site, steps: list[Array]) -> Array:
+    """Return the allowed designs nearest to some steps, less those close to one that was tried."""
+    space, tried, designs = site.space, np.vstack([site.steps, site.failed]), []
+    for v in steps:
+        x = space.from_unit(space.repair(np.clip(site.u + v, 0, 1), site.u))
+        step = site.steps_to(x)
+        gap = max(TRIAL_SHARE * float(np.linalg.norm(step)), PROBE_STEP * site.scale)
+        if np.linalg.norm(tried - step, axis=1).min() > gap:
+            designs.append(x)
+            tried = np.vstack([tried, step])
+    return np.array(designs).reshape(-1, space.size)
 
 
 def to_both_sides(site: Site, slopes: Slopes, stretch: float) -> Array:

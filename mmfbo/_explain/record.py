@@ -21,7 +21,7 @@ from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
-from mmfbo._result import Result, lacks_points, origin_of
+from mmfbo._result import Result, is_noisy, lacks_points, origin_of
 
 LOG_RATIO = 1000  # Positive values that span this factor were searched on a log scale.
 NO_LONGER_STATED = -1.0  # in place of a corner's key
@@ -121,6 +121,21 @@ class Record(Ledger):
     def spent(self) -> int:
         """The number of further evaluations that have been told."""
         return len(self.campaign.history) - self.known
+
+    def met_elsewhere(self) -> int | None:
+        """Return a run of a design that was seen to meet every limit at every corner, if any."""
+        history, size = self.campaign.history, self.space.size
+        rows = [row for row in history.rows[history.passing()].tolist() if row not in self.unseen]
+        if self.misses_peaks or is_noisy(self.result):
+            return None
+        if self.corners is None:
+            return rows[0] if rows else None
+        passed: dict[bytes, set[int]] = {}
+        for row, place in zip(rows, self.corners.of_runs(history.X[rows]).tolist(), strict=True):
+            (places := passed.setdefault(history.X[row, :size].tobytes(), {-1})).add(place)
+            if len(places) > len(self.corners):
+                return row
+        return None
 
     def holds(self, x: Array) -> bool:
         """Return whether this design is among the further evaluations."""

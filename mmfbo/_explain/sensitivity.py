@@ -54,6 +54,9 @@ def _at_corner(record: Record, slopes: Slopes) -> Response:
         J = space.unit_slope(site.x)[:, None] * (slopes.weights @ (Y - Y[0]))
     J = transformed_slopes(target, Y[0], J)
     J = J if np.iscomplexobj(record.result.curve) else J.real
+    # Measures have little in common, so one may be unknown where the whole is not.
+    for part in target.segments.values() if len(site.loss.measured) or target.cost else ():
+        J[~slopes.supports(Y[:, part] - Y[0, part]), part] = np.nan
     sensitivity = np.full((space.size, target.size), np.nan, J.dtype)
     sensitivity[space.free[slopes.supported]] = np.where(np.isinf(J), np.nan, J)[slopes.supported]
     return sensitivity

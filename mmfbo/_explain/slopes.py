@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Mask
 from mmfbo._explain.band import DECIBELS_A_NEPER
 from mmfbo._explain.site import FINEST_STEP, Site
 from mmfbo._problem.curves import Response
@@ -15,6 +15,7 @@ FLAT = 0.03  # A slope that is surely under this share of another is nothing bes
 SIGNIFICANT = 3.0  # standard deviations
 ROUNDING = 1e-6  # A slope is never known to better than this share of the largest.
 GAP = 0.02  # of the reach, between the designs that are modelled within it
+WIDER = 0.03  # of a long step: the reach of a second model, where the nearest designs fall short
 
 
 class Slopes:
@@ -38,7 +39,8 @@ class Slopes:
         self.channels: Array = J @ model.functions
         self.size: Array = np.linalg.norm(J, axis=1)
         largest = float(self.size.max())
-        self.doubt: Array = np.sqrt(np.abs(covariance.diagonal())) * np.linalg.norm(model.surprises)
+        self._left = np.sqrt(np.abs(covariance.diagonal()))
+        self.doubt: Array = self._left * np.linalg.norm(model.surprises)
 
         self.own, self.own_doubt = np.zeros(d), np.zeros(d)
         for axis in range(d):
@@ -52,11 +54,33 @@ class Slopes:
 
         moved = np.ptp(model.steps, axis=0) > 0
         enough = moved & (len(self.rows) >= d + 2)
-        flat = enough & (self.size + 2 * self.doubt <= FLAT * largest)
-        self.supported = flat | (enough & (self.doubt <= MOST_DOUBT * self.size))
+        flat = enough & _is_flat(self.size, self.doubt)
+        self.supported: Mask = flat | (enough & (self.doubt <= MOST_DOUBT * self.size))
         idle = flat & (self.size <= SIGNIFICANT * self.doubt + ROUNDING * largest)
         matched = (self.own <= SIGNIFICANT * self.own_doubt) & (self.own <= FLAT * self.size)
         self.redundant = idle | (matched & self.supported.all())
+
+    def supports(self, changes: Response) -> Mask:
+        """Return (d,) which slopes are known of one curve, given (n, k) its change in each row."""
+        changes = np.nan_to_num(np.hstack([changes.real, changes.imag]), posinf=0.0, neginf=0.0)
+        size = np.linalg.norm(self.weights @ changes, axis=1)
+        doubt = self._left * np.linalg.norm(self.model.surprises_in(changes))
+        return self.supported & (_is_flat(size, doubt) | (doubt <= MOST_DOUBT * size))
+
+
+def _is_flat(size: Array, doubt: Array) -> Mask:
+    return np.asarray(size + 2 * doubt <= FLAT * size.max())
+
+
+def find_slopes(site: Site) -> Slopes:
+    """Return the slopes at a site, by the nearest designs unless a wider model knows more.
+
+    A search that has converged leaves a crowd of designs that differ in only a few directions.
+    """
+    near = Slopes(site)
+    if near.supported.all() or len(near.rows) == len(site.steps):
+        return near
+    return max(near, Slopes(site, reach=WIDER), key=lambda slopes: slopes.supported.sum())
 
 
 def transformed_slopes(target: Target, y: Response, J: Response) -> Response:

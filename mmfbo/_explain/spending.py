@@ -10,11 +10,13 @@ from mmfbo._base.arrays import Array
 from mmfbo._explain import probes
 from mmfbo._explain.calibration import calibrate
 from mmfbo._explain.centre import find_centre
+from mmfbo._explain.conflicts import Conflicts
 from mmfbo._explain.passing import Production
+from mmfbo._explain.prices import Prices
 from mmfbo._explain.ranges import criterion, find_ends
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
-from mmfbo._explain.slopes import Slopes
+from mmfbo._explain.slopes import Slopes, find_slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._running.loop import Loop
 from mmfbo._running.runner import Runner
@@ -86,7 +88,7 @@ def _on_pass_rate(
     sites = record.sites()
     site = sites[0]
     if (steady := spread.deviation[site.space.free] == 0).any():
-        unknown = [np.flatnonzero(steady & ~Slopes(each).supported).tolist() for each in sites]
+        unknown = [np.flatnonzero(steady & ~find_slopes(each).supported).tolist() for each in sites]
         length = probes.PROBE_STEP * site.scale
         X = [probes.along_axes(*each, length) for each in zip(sites, unknown, strict=True)]
         yield _runs(record, sites, X)[: min(int(SLOPES_SHARE * budget), budget - record.spent)]
@@ -100,13 +102,14 @@ def _on_pass_rate(
 
 
 def _on_slopes_and_ranges(record: Record, budget: int) -> Iterator[Array]:
-    """Probe the doubtful slopes, then the ranges' open ends, then ever farther along the axes."""
+    """Probe conflicts and prices, doubtful slopes, open ends, then ever farther along the axes."""
     length = probes.PROBE_STEP * record.sites()[0].scale
     probed: set[tuple[str | None, int]] = set()
     while (left := budget - record.spent) > 0:
         sites = record.sites()
-        corners = [Slopes(site) for site in sites]
-        runs = _on_slopes(record, corners, probed, length)
+        corners = [find_slopes(site) for site in sites]
+        runs = _on_tradeoffs(record, corners, probed, length)
+        runs = runs if len(runs) else _on_slopes(record, corners, probed, length)
         level = criterion(corners, record.target).level
         if not len(runs) and level is not None and not record.target.loss.is_fit:
             X = probes.at_open_ends(sites[0], find_ends(corners, level), record.spent)
@@ -118,6 +121,18 @@ def _on_slopes_and_ranges(record: Record, budget: int) -> Iterator[Array]:
         if not len(runs):
             return
         yield runs[:left]
+
+
+def _on_tradeoffs(
+    record: Record, corners: list[Slopes], probed: set[tuple[str | None, int]], length: float
+) -> Array:
+    """Return runs for the slopes that conflicts or prices lack, or else at designs they rest on."""
+    conflicts, sites = Conflicts(record, corners), [each.site for each in corners]
+    wanted = conflicts.wanted + (Prices(record, corners).wanted if record.target.cost else [])
+    short = [each for each in corners if each.site.corner in wanted]
+    if short and len(runs := _on_slopes(record, short, probed, length)):
+        return runs
+    return _at_every_corner(record, sites, probes.at_steps(sites[0], conflicts.trials))
 
 
 def _doubtful(slopes: Slopes, least: float = -1.0) -> list[int]:

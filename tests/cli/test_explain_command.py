@@ -1,10 +1,13 @@
 import json
+import sys
 
 import numpy as np
 import pytest
-from cli_support import campaign, refuse, stored, succeed
+from cli_support import campaign, edit, refuse, stored, succeed
 from numpy.testing import assert_allclose
 from scipy.stats import norm
+
+from mmfbo._cli import main
 
 PARAMETERS = '[parameters]\na = { low = 0, high = 1, spread = "1%" }\nb = [0, 1]\n'
 
@@ -45,3 +48,39 @@ def test_a_fit_has_its_errors_in_the_table_the_json_and_the_report(tmp_path, cap
     succeed(capsys, "report", path)
     assert "0.6000 ± 0.0056" in path.with_suffix(".html").read_text(encoding="utf-8")
     succeed(capsys, "plot", path, "-o", tmp_path / "fit.png")
+
+
+CONFLICTING = """
+seed = 0
+budget = 12
+cost = "power"
+[parameters]
+w = [0.5, 2]
+[corners]
+slow = { k = 0.8 }
+fast = { k = 1.25 }
+[measures]
+speed = { lower = 1.2, tolerance = 0.1 }
+power = { upper = 1.5, tolerance = 0.1 }
+[simulator]
+command = ['PYTHON', '-S', '-c', 'y = {{w}} * {{k}}; print("speed =", y); print("power =", y)']
+"""
+
+
+def test_it_names_conflicts_over_corners_and_then_prices(tmp_path, capsys):
+    path = tmp_path / "stage.toml"
+    path.write_text(CONFLICTING.replace("PYTHON", sys.executable))
+    main(["run", str(path), "--quiet"])
+    capsys.readouterr()
+    assert "speed ≥ 1.2 (slow) must give" in succeed(capsys, "explain", path, "--budget", 4)
+    assert stored(path).result().for_explain.sum() == 4
+    speed, power = json.loads(succeed(capsys, "explain", path, "--json"))["conflicts"]
+    assert (speed["corner"], power["corner"], power["at"]) == ("slow", "fast", None)
+    assert speed["alone_is_enough"] and power["alone_is_enough"]
+    assert_allclose([speed["alone"], power["alone"]], [0.24, 0.375], rtol=0.02)
+
+    edit(path, "upper = 1.5", f"upper = {1.5 + power['alone']}")
+    succeed(capsys, "run", path, "--budget", 22)
+    facts = json.loads(succeed(capsys, "explain", path, "--json"))
+    assert facts["conflicts"] == [] and facts["cost_sensitivity"]["w"] == pytest.approx(1.25, 0.01)
+    assert facts["prices"][0]["per_unit"] == pytest.approx(1.25 / 0.8, rel=0.01)

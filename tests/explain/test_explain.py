@@ -103,7 +103,7 @@ def test_an_answer_outside_its_limits_has_slopes_and_no_ranges():
     told = explain(told_about(line, [(0, 2), (0, 2)], Limit(5, 6), [0.5, 1]).result())
     assert_allclose(told.sensitivity, [np.ones(len(T)), T], atol=1e-3)
     assert np.isnan(told.ranges).all()
-    assert "does not meet the limits" in told.remarks[0]
+    assert "does not meet the limits" in told.remarks[-1]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""`mmfbo explain`: sensitivities, ranges and the pass rate of a campaign's answer."""
+"""`mmfbo explain`: sensitivities, ranges, conflicts and the pass rate of a campaign's answer."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from mmfbo._running.runner import Outcome
 
 if TYPE_CHECKING:
     from mmfbo._explain import Explanation
+    from mmfbo._explain.tradeoffs import Conflict, Price
 
 _EXAMPLE = """\
 A spread is a standard deviation in manufacture. State it in the campaign's file,
@@ -32,6 +33,9 @@ A spread is a standard deviation in manufacture. State it in the campaign's file
   C1 = { low = 1e-9, high = 1e-7, log = true, spread = "2%" }
 
 or as --spread gap=0.01. Five further evaluations a parameter usually fix the pass rate.
+
+If the limits cannot be met, it names those that conflict, and how far each would have to give.
+With a cost, it names those that hold the cost up. With corners, --budget counts runs.
 
 For a fit, with loss = "squares" or "soft_l1", it gives each value's standard error instead. Two
 further evaluations a parameter usually suffice for those.
@@ -139,7 +143,21 @@ def _facts(told: Explanation) -> dict[str, object]:
     def by_name(rows: Any) -> dict[str, Any] | None:
         return None if rows is None else dict(zip(told.names, plain(rows), strict=True))
 
-    arrays = ("x", "stderr", "covariance", "ranges", "open_ends", "spread", "centre")
+    def of_limit(found: Conflict | Price) -> dict[str, Any]:
+        return {
+            key: value if isinstance(value, str | None) else plain(np.array(value))
+            for key, value in found._asdict().items()
+            if key != "limit"
+        }
+
+    def of_conflict(conflict: Conflict) -> dict[str, Any]:
+        """JSON has one null for "unknown" and "no amount", so a further entry tells them apart."""
+        is_enough = None if math.isnan(conflict.alone) else math.isfinite(conflict.alone)
+        return of_limit(conflict) | {"alone_is_enough": is_enough}
+
+    arrays = (
+        "x", "stderr", "covariance", "ranges", "open_ends", "spread", "centre", "cost_sensitivity",
+    )  # fmt: skip
     others = (
         "reduced_chi2", "degrees_of_freedom", "noise", "criterion", "undetermined", "pass_rate",
         "pass_rate_interval", "centre_pass_rate", "centre_pass_rate_interval", "remarks", "nfev",
@@ -147,7 +165,11 @@ def _facts(told: Explanation) -> dict[str, object]:
     return {
         **{key: by_name(getattr(told, key)) for key in arrays},
         **{key: getattr(told, key) for key in others},
+        "conflicts": list(map(of_conflict, told.conflicts)),
+        "cost": None if told.cost is None else plain(np.array(told.cost)),
+        "prices": list(map(of_limit, told.prices)),
         "grid": plain(told.grid),
         "segments": {name: [part.start, part.stop] for name, part in told.segments.items()},
         "sensitivity": by_name(told.sensitivity),
+        "sensitivity_corner": told.sensitivity_corner,
     }
