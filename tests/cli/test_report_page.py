@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from mmfbo import Optimizer, explain, minimize
+from mmfbo import Limit, Optimizer, explain, minimize
 from mmfbo._cli import main
 from mmfbo._cli.config import read_config
 from tests.browser import CHROMIUM, Browser
@@ -194,3 +194,18 @@ def test_a_sign_off_opens_with_one_screen(browser, sign_off, width):
     assert pictures == ["best", "cost", "score"]
     states = browser.texts("#evaluations td:nth-child(3)")
     assert states == ["answer"] * 3 + ["failed", "pending"]
+
+
+def test_limits_that_conflict_are_named_on_the_first_screen(browser, tmp_path, capsys):
+    spec = {"speed": Limit(lower=3), "power": Limit(upper=4), "area": Limit(upper=9)}
+
+    def simulate(x):
+        return {"speed": x[0], "power": 2 * x[0], "area": x[0]}
+
+    minimize(simulate, {"w": (1, 5)}, spec, budget=10, rng=0, checkpoint=tmp_path / "run.db")
+    succeed(capsys, "report", tmp_path / "run.db")
+    browser.open(tmp_path / "run.html", 1280)
+    facts = zip(browser.texts("#verdict dt"), browser.texts("#verdict dd"), strict=True)
+    named = {re.search("speed|power|area", text)[0] for key, text in facts if key == "conflict"}
+    assert named == {"speed", "power"}
+    assert "conflict" not in browser.texts("#sensitivities dt")
