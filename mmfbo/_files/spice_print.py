@@ -63,12 +63,17 @@ def read_printed(text: str, options: Options) -> Points:
 def _tables(text: str) -> list[_Table]:
     tables: list[_Table] = []
     title = header = said = ""
+    in_harmonics = False  # The table of `.four` numbers its rows too.
     for number, line in ((at + i, s) for at, lines in chunks(text) for i, s in enumerate(lines)):
         words = line.replace(",", ", ").split()
         if not words or words[0].startswith("---"):
             continue
         if words[0] == "Index" and len(words) > 1:
             title, header = _DATE.sub("", said).strip(), line.strip()
+            in_harmonics = False
+            continue
+        if in_harmonics or words[:2] == ["Harmonic", "Frequency"]:
+            in_harmonics, said = True, line
             continue
         try:
             row = [float(word.removesuffix(",")) for word in words]

@@ -108,6 +108,14 @@ def test_ngspice_prints_one_trace(ngspice, options):
     assert_allclose(read_curve(path, **options), [F, GAIN], rtol=2e-5)
 
 
+def test_a_fourier_analysis_between_two_tables_is_passed_over(ngspice):
+    runs = f"tran 10u 2m\nprint v(in)\nfourier 1k v(out)\n{AC[1:]}print v(out)\n"
+    path = ngspice(f".control\n{runs}quit\n.endc\n")
+    assert "Harmonic Frequency" in path.read_text()
+    assert_allclose(read_curve(path, column="v(out)"), [F, GAIN], rtol=2e-5)
+    assert read_curve(path, column="v(in)")[0][-1] == 2e-3
+
+
 def test_every_row_that_ngspice_prints_at_an_edge_is_kept(ngspice):
     path = ngspice(".tran 10u 2m\n.print tran v(in) v(a_very_long_name_of_a_node)\n")
     times, values = read_curve(path, column="v(a_very_long_name_of_a_node)")
