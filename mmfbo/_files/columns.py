@@ -31,7 +31,7 @@ _NAME = r"(?:.{{0,40}}[:=]\s*)?(?:{})(?:[ _-]?(?:axis|data|values?))?(?:\s*[(\[/
 _OF_A_GRID = re.compile(
     _NAME.format(
         r"x[0-9]?|t|(?:elapsed |test |total )?time|f(?!\([xt]\))|freq\.?|frequency|wavelength|"
-        "wavenumber|lambda"
+        r"wavenumber|lambda|zeit|temps|frequenz|wellenlänge|2[ -]?(?:theta|θ)|[nµμ]m|[kmg]?hz"
     ),
     re.IGNORECASE,
 )

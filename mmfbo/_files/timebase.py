@@ -18,6 +18,7 @@ _INCREMENT = (
     r"(?:(?:[xt][ _]?|time )?increment|[xt][ _]?incr?|dt|delta[ _]?[xt]|hresolution|"
     rf"(?:sampl(?:e|ing)|time)[ _]?(?:interval|period|step)){_UNIT}"
 )
+_RATE = r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?))(?: ?[(\[][\w/]{1,6}[)\]])?"
 # A solver's step need not be that of its rows.
 _OF_A_SOLVER = re.compile(r"\bdt|delta[ _]?t|step", re.IGNORECASE)
 _BESIDE = r'(?<![\w.])(?<!\w )({})[ \t"=:,;|]*+([+-]?[0-9][^\s;|"]*+ ?[^\s,;|"]*+)'
@@ -80,6 +81,8 @@ def find_timebase(preamble: list[Line], dialect: Dialect) -> Timebase | None:
         if is_quantity(step[1]):
             return Timebase(preamble[-1], _seconds(*first), _seconds(*step), in_columns=True)
     starts, steps = (_stated(preamble, name, dialect) for name in (_START, _INCREMENT))
+    if not steps and (rates := _stated(preamble, _RATE, dialect)) and rates[0][1] != 1:
+        return Timebase(rates[0][0], None, None, in_columns=False)
     if not steps or steps[0][1] == 1:
         return None
     start = starts[0][1] if len(starts) == len(steps) == 1 else None

@@ -48,8 +48,12 @@ def test_a_preamble_whose_lines_start_with_numbers_does_not_hide_the_header(tabl
 
 
 @pytest.mark.parametrize(
-    "header", ["y1¦x1", "f(x)¦x", "v(t)¦t", "Magnitude¦Freq", "Abs¦Wavelength"]
-)
+    "header",
+    [
+        "y1¦x1", "f(x)¦x", "v(t)¦t", "Magnitude¦Freq", "Abs¦Wavelength", "Abs¦nm", "dB¦MHz",
+        "counts¦2theta", "Signal¦Zeit",
+    ],
+)  # fmt: skip
 def test_other_names_that_put_the_grid_second(table, header):
     with pytest.raises(ValueError, match="grid_column="):
         table(f"{header}\n10.07¦77.6\n14.73¦114.9\n17.94¦141.1\n")
@@ -132,6 +136,8 @@ def test_a_start_and_an_increment_in_the_preamble(read, content):
         "Sample Interval,2e-6",
         "XInc (us),1",
         "x0,0\nXInc,0.5",
+        "Sample Rate: 1000 Hz",
+        "Sampling frequency (kHz),48",
     ],
 )
 def test_an_increment_that_does_not_settle_the_times_is_named(read, preamble):
