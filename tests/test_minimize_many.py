@@ -197,6 +197,17 @@ def test_several_curves_come_as_a_dict_of_stacks(handed_over):
 
 
 @pytest.mark.parametrize("simulate", [ring, ring.py_func])
+def test_a_measure_is_one_number_a_target(handed_over, simulate):
+    results = [
+        mmfbo.minimize(simulate, BOX, {"start": y[0], "rest": y[1:]}, budget=12, rng=0)
+        for y in TARGETS
+    ]
+    targets = {"start": TARGETS[:, 0], "rest": TARGETS[:, 1:]}
+    assert_same(mmfbo.minimize_many(simulate, BOX, targets, budget=12, rng=0), results)
+    assert bool(handed_over) == (simulate is not ring)
+
+
+@pytest.mark.parametrize("simulate", [ring, ring.py_func])
 def test_the_seed_is_drawn_once(simulate):
     ours, theirs, options = *map(np.random.default_rng, (5, 5)), {"budget": 6, "n_init": 6}
     fits = mmfbo.minimize_many(simulate, BOX, TARGETS[[0, 0]], rng=ours, **options)

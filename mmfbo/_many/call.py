@@ -72,8 +72,8 @@ def minimize_many(
     simulate, bounds
         As for `minimize`.
     targets : array_like, shape (k, T), or dict, or list
-        One target a row. A dict gives such an array for each of several curves. A list may hold
-        any k targets that `minimize` takes, limits too.
+        One target a row. A dict gives such an array for each of several curves, and k numbers for
+        a measure. A list may hold any k targets that `minimize` takes, limits too.
     budget : int
         The most evaluations for each target.
     workers : int, optional

@@ -22,7 +22,10 @@ class Targets:
         self._stacks: dict[str, Response] = {}
         self._listed: Sequence[Any] = ()
         if self._named:
-            self._stacks = {name: _stack(y, f"targets[{name!r}]") for name, y in targets.items()}
+            self._stacks = {
+                name: _stack(y, f"targets[{name!r}]", may_be_measure=True)
+                for name, y in targets.items()
+            }
         elif hasattr(targets, "iloc") and targets.ndim == 2:
             # Its rows keep their labels, which may be in another order than the grid.
             self._listed = [targets.iloc[row] for row in range(len(targets))]
@@ -50,14 +53,14 @@ class Targets:
     def stand_in(self) -> Any:
         """Return a sound target of the shape and type that all share, or None for a list."""
         curves = {
-            name: np.ones(stack.shape[1], stack.dtype) for name, stack in self._stacks.items()
+            name: np.ones(stack.shape[1:], stack.dtype) for name, stack in self._stacks.items()
         }
         return self._as_target(curves) if curves else None
 
     def rows(self, rows: slice) -> Response:
         """Return a copy of some targets that have a stand-in, with their curves end to end."""
         parts = [number_array(stack[rows], "targets") for stack in self._stacks.values()]
-        return np.ascontiguousarray(np.hstack(parts))
+        return np.ascontiguousarray(np.column_stack(parts))
 
 
 def _are_alike_rows(targets: Sequence[Any]) -> bool:
@@ -71,12 +74,12 @@ def _are_alike_rows(targets: Sequence[Any]) -> bool:
     return len(kinds) == 1 and kinds.pop()[1] in "fiuc"
 
 
-def _stack(value: Any, name: str) -> Response:
-    """Return a (k, T) array in its own type, since a copy of an image as float64 may be large."""
+def _stack(value: Any, name: str, *, may_be_measure: bool = False) -> Response:
+    """Return a (k, T) array, or (k,) for a measure, in its own type, as a copy may be large."""
     stack = value if isinstance(value, np.ndarray) else number_array(value, name)
     if stack.dtype.kind not in "fiuc":
         stack = number_array(stack, name)
-    if stack.ndim != 2:
+    if stack.ndim != 2 and not (may_be_measure and stack.ndim == 1):
         advice = f"; for an image, use {name}.reshape(-1, T)" if stack.ndim > 2 else ""
         raise ValueError(
             f"{name} has shape {stack.shape}, but must have one row a target, in shape (k, T)"
