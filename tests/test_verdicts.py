@@ -102,6 +102,40 @@ def test_a_run_must_reach_an_end_that_lies_between_two_grid_points(over, as_nan)
     assert not verdict(Limit(upper=1, over=over), run, grid).met
 
 
+@pytest.mark.parametrize("target", [Limit(upper=1), Limit(upper=1, over=(0.2, 0.5)), 0.0])
+@pytest.mark.parametrize("t", [np.linspace(0, 1, 201), np.geomspace(1, 11, 201) / 10 - 0.1])
+def test_rows_that_a_run_left_out_are_a_gap(target, t):
+    kept = t[(t < 0.3) | (t > 0.7)]
+    assert verdict(target, (t, 0 * t)).met
+    assert not verdict(target, (kept, 0 * kept)).met
+    assert verdict(Limit(upper=1, over=(0.75, 1)), (kept, 0 * kept)).met
+
+
+def test_rows_that_a_long_run_left_out_are_still_a_gap_once_it_is_thinned(monkeypatch):
+    monkeypatch.setattr(thinning, "memory_limit", lambda: 1e6)
+    t = np.linspace(0, 1, 20_001)
+    kept = t[(t < 0.3) | (t > 0.7)]
+    assert verdict(Limit(upper=1), (t, np.sin(40 * t) / 2)).met
+    assert not verdict(Limit(upper=1), (kept, np.sin(40 * kept) / 2)).met
+
+
+def test_the_long_step_of_an_adaptive_solver_is_no_gap():
+    t = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.9, 0.901, 0.903, 0.91, 1])
+    assert verdict(Limit(upper=1), (t, 0 * t)).met
+
+
+@pytest.mark.parametrize("over", [(0.5, 3), (-1, 0.5), (1.1, 0.5)])
+def test_a_limit_that_reaches_beyond_the_grid_earns_a_warning(over):
+    with pytest.warns(UserWarning, match="beyond the grid, which runs from 0 to 1"):
+        optimizer(target=Limit(upper=1, over=over), grid=GRID)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("over", [(1.5, None), (None, 1.5), (0, 1.5), (0.995, 2.005)])
+def test_an_open_range_or_one_that_ends_with_the_grid_does_not(over):
+    assert verdict(Limit(upper=1, over=over), 0 * GRID, 1 + GRID).met
+
+
 def test_a_short_gap_between_given_points_is_forgiven():
     assert verdict(NARROW, without(0 * GRID, [10, 11, 70])).met
 

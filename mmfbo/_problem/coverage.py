@@ -13,6 +13,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
+from mmfbo._problem.holes import holes
 from mmfbo._problem.limits import Placed
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
@@ -131,6 +132,9 @@ def _has_own_points(t: Array, y: Response, low: float, high: float, grid: Array)
             return False
         skipped = np.count_nonzero((grid > t[first - 1]) & (grid < t[first]))
         return bool(skipped <= max(2, _WIDE * len(grid)))
+    points = grid[(grid >= low) & (grid <= high)]
+    if any(is_wide(count, len(points)) for _, count in holes(t, points)):
+        return False
     t, missing = t[first:last], np.isnan(y[first:last])
     return not missing.all() and not any(
         stop - start > 2 and t[stop - 1] - t[start] > _WIDE * (t[-1] - t[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import numbers
 import reprlib
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -196,6 +197,21 @@ class Placed:
         if not self.band.holds.any():
             raise ValueError(f"{limit} is open at every grid point in its range; drop it")
         self._require_digits()
+        self._warn_if_beyond(low, high)
+
+    def _warn_if_beyond(self, low: float, high: float) -> None:
+        """Warn of an end that lies more than a step beyond the grid, where no run need reach."""
+        points = np.unique(self._grid)
+        steps = np.diff(points)[[0, -1]] if len(points) > 1 else np.zeros(2)
+        # A range from 0 means from the start, since a log scale cannot reach it.
+        below = -np.inf < low < points[0] - steps[0] and low != 0
+        if below or points[-1] + steps[1] < high < np.inf:
+            warnings.warn(
+                f"{self.limit} reaches beyond the grid, which runs from {points[0]:.10g} to "
+                f"{points[-1]:.10g}, so it can be met with no value there; widen the grid, or end "
+                "the range with the grid or at infinity",
+                stacklevel=2,
+            )
 
     def _require_digits(self) -> None:
         """Refuse bounds so small beside their tolerance that 1 - margin would lose them."""
