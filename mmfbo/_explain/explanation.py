@@ -94,6 +94,8 @@ class Explanation:
         As in the result.
     segments : dict of str to slice
         As in the result.
+    measures : tuple of str
+        The names in `segments` that are single numbers, and not curves.
     """
 
     names: tuple[str, ...]
@@ -127,7 +129,7 @@ class Explanation:
     segments: dict[str, slice]
     _telling: Mask  # (T,) the points among which the table finds the steepest slope
     _tolerance: Array | float = 1.0  # (T,) the units in which it compares them
-    _measures: tuple[str, ...] = ()
+    measures: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, axes in (("stderr", 1), ("covariance", 2)):
@@ -204,7 +206,7 @@ class Explanation:
         point = int(np.nanargmax(np.abs(slopes) / self._tolerance))
         name = next(name for name, part in self.segments.items() if point < part.stop)
         text = self._slope(row, slopes[point])
-        text += f" at {engineering(self.grid[point])}" * (name not in self._measures)
+        text += f" at {engineering(self.grid[point])}" * (name not in self.measures)
         text += f" of {name}" * (len(self.segments) > 1)
         return f"{text} ({self.sensitivity_corner[point]})" if self.sensitivity_corner else text
 

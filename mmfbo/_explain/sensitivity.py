@@ -31,7 +31,7 @@ def sensitivities(record: Record, corners: Sequence[Slopes]) -> dict[str, Any]:
         "sensitivity_corner": tuple(names[worst].tolist()) if record.corners else (),
         "_telling": telling,
         "_tolerance": target.tolerance.copy(),
-        "_measures": tuple(name for name, wanted in target.curves.items() if wanted.is_measure),
+        "measures": tuple(name for name, wanted in target.curves.items() if wanted.is_measure),
     }
 
 

@@ -116,7 +116,7 @@ def sensitivity(
         raise TypeError(
             f"explanation must be what mmfbo.explain returns, not {type(explanation).__name__}"
         )
-    curves = [key for key in explanation.segments if key not in explanation._measures]
+    curves = [key for key in explanation.segments if key not in explanation.measures]
     name = (curves or list(explanation.segments))[0] if name is None else name
     if name in explanation.segments and name not in curves:
         raise ValueError(

@@ -41,8 +41,8 @@ def is_private(name):
 def test_the_upper_layers_take_no_private_name_from_another_module():
     folders = ("_cli", "_explain", "plot")
     paths = [path for folder in folders for path in PACKAGE.glob(f"{folder}/**/*.py")]
-    # A named tuple's method, and argparse's only name for the type of its commands.
-    allowed = {"_replace", "_SubParsersAction"}
+    # A named tuple's methods, and argparse's only name for the type of its commands.
+    allowed = {"_replace", "_asdict", "_SubParsersAction"}
     offences = []
     for path in [*paths, PACKAGE / "gest.py", PACKAGE / "_minimize.py"]:
         names = [node.attr for node in foreign_attributes(path)]
