@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from mmfbo import _kernels  # noqa: F401  (an unbuilt checkout says so at once)
 from mmfbo._base.version import __version__ as __version__
-from mmfbo._campaign.campaign import SpaceExhausted
+from mmfbo._campaign.exhaustion import SpaceExhausted
 from mmfbo._minimize import minimize
 from mmfbo._optimizer import Optimizer
 from mmfbo._problem.limits import Limit

@@ -31,6 +31,8 @@ def minimize(
     loss: str = "max",
     cost: str | Callable[[Array], float] | None = None,
     corners: Any = None,
+    coarse: Callable[..., Any] | None = None,
+    coarse_budget: int | None = None,
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -73,6 +75,14 @@ def minimize(
         unless they have been withdrawn.
     grid, tolerance, loss, cost, corners, transform, x0, weights, constraints, n_init, method, rng
         As for `Optimizer`.
+    coarse : callable, optional
+        A cheap, rough simulator of the same curves, which is called as `simulate` is. The search
+        explores on it, and corrects it by each run of `simulate`. Only those runs count against
+        `budget`, and only they can be the answer. If it fails or does not help, the search warns
+        and goes on without it. It does not work with `corners`, discrete parameters or
+        ``method="paper"``.
+    coarse_budget : int, optional
+        The most runs of `coarse`, those in `checkpoint` included. The default is ``150 * (d + 1)``.
     goal : float, optional
         Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
         curves are noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
@@ -116,7 +126,7 @@ def minimize(
     >>> result.x.round(2)
     array([0.5, 1. ])
     """
-    from mmfbo._running.arguments import runner_for
+    from mmfbo._running.arguments import coarse_for, runner_for
     from mmfbo._running.progress import Progress
     from mmfbo._running.searching import SearchLoop, sole_run
 
@@ -145,6 +155,7 @@ def minimize(
         rng=rng,
     )
     ledger = ledger_of(optimizer)
+    rough = coarse_for(ledger.campaign, coarse, coarse_budget, executor, batch_size)
     with sole_run(ledger, checkpoint, budget, "run"):
         loop = SearchLoop(
             ledger,
@@ -154,6 +165,7 @@ def minimize(
             patience=patience,
             progress=Progress(budget, shown=bool(progress)),
             callback=callback,
+            coarse=rough,
         )
         loop.run()
     return loop.result

@@ -17,10 +17,11 @@ from mmfbo._problem.limits import Limit
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED, Target
-from mmfbo._problem.verdict import UNSEEN, Binding, in_words
+from mmfbo._problem.verdict import Binding, in_words
 from mmfbo._status import Status, released_status
-from mmfbo._table.rows import Verdict, judged_again, rows_of
-from mmfbo._table.text import Table, Units, cost_in_words
+from mmfbo._table.answer import answer_cost, estimate_in_words, verdict_in_words, verdict_of
+from mmfbo._table.rows import judged_again, rows_of
+from mmfbo._table.text import Table, Units
 
 # The default of a field that is then worked out from the others.
 DERIVED: Any = None
@@ -105,6 +106,8 @@ class Result:
         Every evaluation's corner; None if it has none, or one that is no longer stated.
     at_corners : dict of str to int
         The answer's evaluation at each corner where it has been run, as a row of `X` and `Y`.
+    coarse_nfev : int
+        The number of runs of the `coarse` model. They are in no other attribute.
     """
 
     x: Array
@@ -137,6 +140,7 @@ class Result:
     corners: tuple[str, ...] = ()
     corner: tuple[str | None, ...] = DERIVED
     at_corners: dict[str, int] = DERIVED
+    coarse_nfev: int = 0
     _origin: Origin | None = None
 
     def __post_init__(self) -> None:
@@ -280,7 +284,7 @@ class Result:
         elif judged is None:
             is_answer = (self.x == self.X).all(axis=1) & (self.g == self.fun)
             judged = judged_again(target, self.Y[is_answer], self.binding)
-        rows = rows_of(target, judged, _verdict(self, is_recalled=origin.judged is None))
+        rows = rows_of(target, judged, verdict_of(self, is_recalled=origin.judged is None))
         lines = [f"the specification is {verdict_in_words(self)}"]
         if math.isnan(self.fun):
             lines = [f"there is no answer: {self.message}"]
@@ -300,6 +304,8 @@ class Result:
             ("success", str(self.success)),
             ("nfev", f"{self.nfev} ({remarks})" if remarks else str(self.nfev)),
         ]
+        if self.coarse_nfev:
+            lines.append(("coarse", f"{self.coarse_nfev} runs"))
         if not math.isnan(self.fun):
             lines.append(("fun", f"{self.fun:.6g}"))
             if has_cost := origin_of(self).target.cost is not None:
@@ -319,75 +325,9 @@ class Result:
         return "\n".join(f"{key:>8}{':' if key else ' '} {text}" for key, text in lines)
 
 
-def _verdict(result: Result, *, is_recalled: bool) -> Verdict:
-    runs, noisy = result.at_corners, is_noisy(result)
-    margins = {corner: float(result.margins[row]) for corner, row in runs.items()}
-    doubted = _suspect_corners(result)
-    return Verdict(
-        met=bool(result.met),
-        corners=result.corners,
-        margins={None: result.margin} | margins,
-        doubted={None, *runs} if noisy or is_recalled else {*doubted},
-        surely_fails=not noisy or result.estimate_interval[0] > 1,
-    )
-
-
-def answer_cost(result: Result, units: Units) -> str:
-    """Return the answer's cost in words, with the corner that decides it."""
-    costs = {corner: result.costs[row] for corner, row in result.at_corners.items()}
-    worst = [corner for corner, cost in costs.items() if cost == result.cost or math.isnan(cost)]
-    where = f", at corner {worst[0]}" if 0 < len(worst) < len(costs) else ""
-    so_far = ", of the corners run so far" * bool(corners_not_run(result))
-    return cost_in_words(result.cost, units, where + so_far)
-
-
-def is_noisy(result: Result) -> bool:
-    """Return whether the verdict allows for noise."""
-    return result.estimate_interval[0] < result.estimate_interval[1]
-
-
 def curve_names(result: Result) -> list[str]:
     """Return the names of the curves that are no measures."""
     return [name for name, part in origin_of(result).target.curves.items() if not part.is_measure]
-
-
-def corners_not_run(result: Result) -> list[str]:
-    """Return the corners at which the answer has yet to be run."""
-    return [name for name in result.corners if name not in result.at_corners]
-
-
-def _suspect_corners(result: Result) -> list[str]:
-    return [name for name, row in result.at_corners.items() if result.suspect[row]]
-
-
-def lacks_points(result: Result) -> bool:
-    """Return whether only a gap in the answer's curve keeps it from being met."""
-    within = result.estimate_interval[1] <= 1 if is_noisy(result) else result.margin >= 0
-    return within and not result.met and not corners_not_run(result)
-
-
-def verdict_in_words(result: Result) -> str:
-    """Return "met" or "not met", with the reason where the margin does not show it."""
-    if (lacking := corners_not_run(result)) and result.margin >= 0:
-        return f"not shown to be met, as it has not been run at {', '.join(lacking)}"
-    if (due := _suspect_corners(result)) and result.margin >= 0 and not result.met:
-        return f"not shown to be met, as its run at {', '.join(due)} looks like a glitch"
-    if lacks_points(result):
-        return f"not met, as {UNSEEN}"
-    if not is_noisy(result):
-        return "met" if result.met else "not met"
-    if result.met or result.estimate_interval[0] > 1:
-        return f"{'met' if result.met else 'not met'}, allowing for the noise"
-    return "not shown to be met, as the noise leaves it in doubt"
-
-
-def estimate_in_words(result: Result) -> str | None:
-    """Return the model's g and its interval, or None if they add nothing to the observed g."""
-    if is_noisy(result):
-        low, high = result.estimate_interval
-        return f"{result.estimate:.3g}, between {low:.3g} and {high:.3g}"
-    close = math.isclose(result.estimate, result.fun, rel_tol=0.01, abs_tol=1e-20)
-    return None if close else f"{result.estimate:.3g}"
 
 
 def origin_of(result: Result) -> Origin:

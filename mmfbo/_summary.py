@@ -88,6 +88,7 @@ def summarize(
         corners=corners.names if corners else (),
         corner=tuple(map(corners.name_of, history.X)) if corners else DERIVED,
         at_corners=at_corners,
+        coarse_nfev=len(campaign.coarse.runs),
         _origin=Origin(target, space, campaign.path, runs, corners, disqualified),
     )
 

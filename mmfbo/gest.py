@@ -16,7 +16,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
-from mmfbo._campaign.campaign import SpaceExhausted
+from mmfbo._campaign.exhaustion import SpaceExhausted
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real, levels_of
 from mmfbo._result import Result

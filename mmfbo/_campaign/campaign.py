@@ -12,6 +12,8 @@ import numpy as np
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign import designs as _designs
 from mmfbo._campaign.cheapest import as_observed, cheapest
+from mmfbo._campaign.coarse_record import CoarseRecord
+from mmfbo._campaign.exhaustion import why_no_design
 from mmfbo._campaign.history import UNASKED, History
 from mmfbo._campaign.holding import Holding, key_of
 from mmfbo._campaign.matching import RECENT, match, notice_settings
@@ -25,14 +27,6 @@ from mmfbo._problem.target import Target
 if TYPE_CHECKING:
     from mmfbo._methods import Auto, Paper
     from mmfbo._problem.corners import Corners
-
-
-class SpaceExhausted(RuntimeError):
-    """Raised by `Optimizer.ask` when every feasible design has been evaluated or is pending."""
-
-
-class NoneFound(SpaceExhausted):
-    """No new feasible design was found, in a space that cannot be searched in full."""
 
 
 class Ending(NamedTuple):
@@ -49,6 +43,7 @@ class Campaign:
     """A problem, its evaluations, the pending designs, and all that the next design depends on."""
 
     corners: Corners | None = None
+    coarse = CoarseRecord()  # It is replaced whole, and never changed.
 
     def __init__(
         self,
@@ -121,11 +116,11 @@ class Campaign:
         """Return what `rewind` needs to undo later steps; `search` if they may move the search."""
         memory = (self.rng_state, self.search.mark()) if search else None
         own = self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision
-        return len(self.history), self.history.marks, own, self.held, memory
+        return len(self.history), self.history.marks, own, self.held, self.coarse, memory
 
     def rewind(self, mark: tuple[Any, ...]) -> None:
         """Return to the state at `mark`."""
-        count, marks, own, self.held, memory = mark
+        count, marks, own, self.held, self.coarse, memory = mark
         self._holding = None
         self.requests, self.next_id, self.declined, self.plan, self.searched, self.revision = own
         if memory is not None:
@@ -152,13 +147,24 @@ class Campaign:
         while len(designs) < count:
             if (x := self._next(holding, len(designs) + 1 == ending.room)) is None:
                 break
-            designs.append(x)
-            self.requests += (Request(self.next_id, x),)
-            self.next_id += 1
+            designs.append(self.request(x))
         self.held = holding.memory() if holding else None
         if not designs:
-            raise self._why_no_design(part or self.space)
+            raise why_no_design(part or self.space, self.history, self.pending)
         return designs
+
+    def request(self, x: Array) -> Array:
+        """Make a design pending, and return it."""
+        self.requests += (Request(self.next_id, x),)
+        self.next_id += 1
+        return x
+
+    def is_opening(self) -> bool:
+        """Return whether a guess or a starting design is still to be asked for."""
+        return self._starts_lacking(self.history) > 0 or self._next_guess(None) is not None
+
+    def _starts_lacking(self, history: History) -> int:
+        return self.n_init - len(history) + len(history.marks.withdrawn) - len(self.requests)
 
     def judged(self) -> History:
         """Return the history in which each design has one score."""
@@ -192,23 +198,6 @@ class Campaign:
             self._holding = Holding(space, self.history, self.options, self.held)
         self._holding.catch_up(self.history)
         return self._holding
-
-    def _why_no_design(self, space: Space) -> Exception:
-        held = " with those values fixed" * (space is not self.space)
-        if not any(space.place(x)[1] for x in (*self.pending, *self.history.X)):
-            return ValueError(
-                f"no design within the bounds was found that meets the constraints{held}; check "
-                "that they can hold together, or narrow the bounds around a design that meets them"
-            )
-        if not _designs.is_searched_in_full(space):
-            return NoneFound(
-                f"no further design was found that meets the constraints{held}, though there may "
-                "be some; give one as x0, or state the constraints as smooth functions"
-            )
-        return SpaceExhausted(
-            f"the design space is exhausted: every feasible design{held} has been evaluated"
-            + (" or is pending" if self.requests else "")
-        )
 
     def tell(
         self, X: Array, Y: Sequence[Curve], notes: Sequence[str | None], asked: Array | None = None
@@ -344,7 +333,8 @@ class Campaign:
         """Return whether an answer is whole, and beyond doubt has g <= goal."""
         return self.history.is_whole(answer.row) and answer.most_g(observed) <= goal
 
-    def _is_new(self, x: Array) -> bool:
+    def is_new(self, x: Array) -> bool:
+        """Return whether a design has been neither evaluated nor asked for."""
         if self.history.is_done(x) or (self.requests and self.is_pending(x)):
             return False
         if not self.space.pinned:
@@ -358,25 +348,23 @@ class Campaign:
             history, search, space = holding.history, holding.search, holding.space.narrow
         if (self.carried or len(self.guesses)) and (x := self._next_guess(holding)) is not None:
             return x
-        told = len(history)
-        lacking = self.n_init - told + len(history.marks.withdrawn) - len(self.requests)
-        if lacking > 0:
+        if (lacking := self._starts_lacking(history)) > 0:
             if not space.constrained:
                 x = np.clip(self._starting_design(lacking), space.low, space.high)
-                if self._is_new(x):
+                if self.is_new(x):
                     return x
         else:
-            self.searched = self.searched if holding else told
+            self.searched = self.searched if holding else len(history)
             evidence = history.evidence(self.requests, self.next_id)
             evidence.closing = closing
             x = search.propose(evidence, self.rng)
-            if x is not None and self._is_new(x) and self._is_valid(x):
+            if x is not None and self.is_new(x) and self._is_valid(x):
                 return x
         evidence = history.evidence(self.requests)
         taken = np.vstack([evidence.U, evidence.failed, evidence.pending])
         if holding is not None:
             taken = holding.space.inner(taken)
-        return _designs.unseen(space, taken, self._is_new, self.rng())
+        return _designs.unseen(space, taken, self.is_new, self.rng())
 
     def _next_guess(self, holding: Holding | None) -> Array | None:
         guesses = [*self.carried, *self.guesses]
@@ -388,7 +376,7 @@ class Campaign:
             moved = (space.moved_inside(x) for x in fresh)
             guesses = [x for x in (*self.carried, *moved) if x is not None and space.place(x)[1]]
         for x in guesses:
-            if self._is_new(x) and not any((x == other).all() for other in self.declined):
+            if self.is_new(x) and not any((x == other).all() for other in self.declined):
                 return x.copy()
         return None
 

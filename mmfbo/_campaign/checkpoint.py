@@ -59,6 +59,8 @@ class Checkpoint:
         )
         if layout.changes:
             layout.rewrite()
+            if state.pop("coarse", None):
+                store.drop("coarse/")
             for key in ("pending", "declined"):
                 state[key] = [layout.design(x) for x in state.get(key, ())]
             # A process that still has the old problem could not read these rows, and must stop.
@@ -105,7 +107,7 @@ class Checkpoint:
         if state["problem"] != self._digest:
             statement.write(store, self._campaign)
         self._campaign.revision += 1
-        _write_progress(store, self._campaign, state["evaluations"], self._run, self._digest)
+        _write_progress(store, self._campaign, state, self._run, self._digest)
 
 
 def save(path: Any, campaign: Campaign) -> None:
@@ -187,14 +189,16 @@ def _write_all(store: Store, campaign: Campaign) -> str:
     run = uuid.uuid4().hex
     store.reset()
     statement.write(store, campaign)
-    _write_progress(store, campaign, 0, run, statement.digest(campaign))
+    _write_progress(store, campaign, {}, run, statement.digest(campaign))
     return run
 
 
-def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, digest: str) -> None:
+def _write_progress(
+    store: Store, campaign: Campaign, stored: dict[str, Any], run: str, digest: str
+) -> None:
     history = campaign.history
     store.upgrade()
-    for index in range(stored, len(history)):
+    for index in range(stored.get("evaluations", 0), len(history)):
         store.append(index, as_row(history, index))
     state = {
         "mmfbo": __version__,
@@ -223,6 +227,8 @@ def _write_progress(store: Store, campaign: Campaign, stored: int, run: str, dig
     }
     if campaign.target.cost is not None and campaign.target.cost.function is not None:
         state["costs"] = [None if np.isnan(cost) else cost for cost in history.costs().tolist()]
+    if campaign.coarse.is_used:
+        state["coarse"] = campaign.coarse.write(store, stored.get("coarse"))
     store.put("state", state)
 
 
@@ -247,6 +253,8 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
     campaign.declined = tuple(np.array(x, dtype=float) for x in state.get("declined", ()))
     campaign.rng_state = state["rng"]
     campaign.revision = state["revision"]
+    coarse = campaign.coarse.caught_up(store, state.get("coarse"))
+    campaign.coarse = coarse if state["problem"] == digest else coarse.afresh()
     # The starting plan and the method's state hold only for the problem that they were made for.
     if state["problem"] == digest:
         campaign.plan = tuple(state["plan"])

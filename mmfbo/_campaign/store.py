@@ -112,6 +112,10 @@ class Store:
         data = json.dumps(value).encode() if isinstance(value, dict) else _bytes(value)
         self._sql("INSERT OR REPLACE INTO items VALUES (?, ?, ?)", (name, data, zlib.crc32(data)))
 
+    def drop(self, prefix: str) -> None:
+        """Delete the items whose names begin so."""
+        self._sql("DELETE FROM items WHERE substr(name, 1, ?) = ?", (len(prefix), prefix))
+
     def append(self, index: int, row: Row) -> None:
         """Store the evaluation with the given place in the history."""
         x, y, *added = (None if a is None else _bytes(a) for a in (row.x, row.y, *row[3:]))

@@ -15,7 +15,7 @@ from mmfbo._explain.misfit import Misfit
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import SIGNIFICANT, Slopes
-from mmfbo._result import is_noisy
+from mmfbo._table.answer import is_noisy
 
 TRUSTED = 0.1  # A standard error is given if the doubt of its slopes is under this share of it.
 # The nearest designs of a noisy run differ by little but noise. These reaches, as shares of a

@@ -14,7 +14,7 @@ from mmfbo._explain.slopes import Slopes
 from mmfbo._explain.tradeoffs import Conflict
 from mmfbo._explain.trading import Aim, Optimum, Trade
 from mmfbo._problem.verdict import UNSEEN
-from mmfbo._result import is_noisy
+from mmfbo._table.answer import is_noisy
 
 NEARBY = 0.02  # of a long step: how far from the model's best design its doubt is searched
 MOST_HOPE = 0.3  # of a violation: the most that may be in question, if it is to count as a conflict

@@ -21,7 +21,8 @@ from mmfbo._problem.curves import Response, on_grid
 from mmfbo._problem.parameters import Integer, Real
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
-from mmfbo._result import Result, is_noisy, lacks_points, origin_of
+from mmfbo._result import Result, origin_of
+from mmfbo._table.answer import is_noisy, lacks_points
 
 LOG_RATIO = 1000  # Positive values that span this factor were searched on a log scale.
 NO_LONGER_STATED = -1.0  # in place of a corner's key

@@ -67,6 +67,14 @@ class Space(Cube):
         part._constrain(self.constraints)
         return part
 
+    def within(self, low: Array, high: Array) -> Space:
+        """Return the part of a space of real parameters that lies in a box of the cube."""
+        first, last = self.from_unit(self.snap(np.array([low, high])))
+        reals = {self.names[j]: Real(first[j], last[j], log=bool(self.log[j])) for j in self.free}
+        part = Space(self.parameters | reals)
+        part._constrain(self.constraints)
+        return part
+
     @property
     def linear_rows(self) -> Array:
         """(c, size + 2) each linear constraint's coefficients, lower bound and upper bound."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from mmfbo._base.checks import whole_number
+from mmfbo._campaign.campaign import Campaign
 from mmfbo._problem.corners import Corners
+from mmfbo._running.coarse.steering import Coarse, coarse_budget_for
 from mmfbo._running.runner import Runner, Serial
 
 
@@ -26,6 +28,21 @@ def runner_for(
     from mmfbo._running.workers import Workers
 
     return Workers(check_executor(executor), simulate, caught, batch_size, by_key or None)
+
+
+def coarse_for(
+    campaign: Campaign, coarse: Any, budget: Any, executor: Any, batch_size: Any
+) -> Coarse | None:
+    """Return the coarse model that these arguments describe, or say which of them is wrong."""
+    if coarse is None:
+        if budget is not None:
+            raise ValueError("coarse_budget is given, but no coarse model is; pass one as coarse=")
+        return None
+    if not callable(coarse):
+        raise TypeError(f"coarse must be a function of the design, like simulate, not {coarse!r}")
+    given = None if budget is None else whole_number(budget, "coarse_budget")
+    budget = coarse_budget_for(campaign, given)
+    return Coarse(runner_for(coarse, Exception, executor, batch_size), budget)
 
 
 def check_simulator(simulate: Any) -> None:

@@ -50,11 +50,15 @@ class Loop(abc.ABC):
                 self._finish_after_error()
                 raise
             finally:
-                self.runner.close()
+                self.close()
             self.conclude()
         except BaseException as error:
             self._rescue(error)
             raise
+
+    def close(self) -> None:
+        """Give up all that is still in flight."""
+        self.runner.close()
 
     def conclude(self) -> None:  # noqa: B027
         """Sum up after the last evaluation, while an exception still gets the result so far."""

@@ -32,7 +32,8 @@ class Progress:
     def resume(self, campaign: Campaign) -> None:
         """Say how far an earlier run had come, if there was one."""
         if len(campaign.history):
-            self.say(f"resuming after {campaign.spent} evaluations")
+            coarse = f" and {len(runs)} coarse runs" if (runs := campaign.coarse.runs) else ""
+            self.say(f"resuming after {campaign.spent} evaluations{coarse}")
 
     def report(self, campaign: Campaign, outcome: Outcome) -> None:
         """Show the last evaluation, which came from `outcome`, beside the best so far."""
@@ -58,6 +59,7 @@ class Progress:
             outcome.label,
             last.ljust(len(name) + 11),
             f"best {best:<10}",
+            f"{len(campaign.coarse.runs)} coarse" if campaign.coarse.runs else "",
             f"{seconds:.1f} s",
             self._gist(outcome.note or "the curve is not finite") if failed else "",
         ]

@@ -29,6 +29,9 @@ class Runner(abc.ABC):
     batch = 1
     """How many designs to choose at a time."""
 
+    width = 1
+    """How many designs run at once."""
+
     def __init__(self) -> None:
         self.finished: list[Outcome] = []
 
@@ -49,6 +52,9 @@ class Runner(abc.ABC):
 
     def close(self) -> None:  # noqa: B027
         """Give up all that is still in flight, and collect what has finished."""
+
+    def release(self, outcome: Outcome) -> None:  # noqa: B027
+        """Let go of an outcome that has been kept by other means than `record`."""
 
     def record(self, ledger: Ledger, outcome: Outcome) -> bool:
         """Tell an outcome, and return whether it has become the last evaluation."""

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mmfbo._base.arrays import Array
-from mmfbo._campaign.campaign import NoneFound, SpaceExhausted
+from mmfbo._campaign.exhaustion import NoneFound, SpaceExhausted
 from mmfbo._campaign.ledger import BudgetTaken, Ledger
 from mmfbo._result import Result
+from mmfbo._running.coarse.steering import Coarse, Steering
 from mmfbo._running.loop import Loop
 from mmfbo._running.patience import since_gain
 from mmfbo._running.progress import Progress
@@ -38,6 +39,7 @@ class SearchLoop(Loop):
         patience: int | None,
         progress: Progress,
         callback: Callable[[Result], object] | None = None,
+        coarse: Coarse | None = None,
     ) -> None:
         super().__init__(ledger, runner)
         self._budget, self._goal, self._patience = budget, goal, patience
@@ -47,6 +49,8 @@ class SearchLoop(Loop):
         self._queued = list(self.campaign.pending)[: max(budget - self.campaign.spent, 0)]
         self._inherited = len(self._queued)
         self._begun = False
+        self._steering = coarse and Steering(ledger, coarse, progress)
+        self._started: list[Array] = []  # while the coarse model guides
         self._exhausted: SpaceExhausted | None = None
         self.reason, self._message = Status.RUNNING, ""
 
@@ -63,6 +67,20 @@ class SearchLoop(Loop):
         return True
 
     def next_design(self) -> Array | None:
+        if self._steering is None or not self._steering.is_active:
+            return self._searched_design()
+        campaign = self.campaign
+        self._started = [x for x in self._started if campaign.is_pending(x)]
+        if self._queued or campaign.is_opening():
+            x = self._searched_design()
+        elif self._started or campaign.spent + len(campaign.requests) >= self._budget:
+            return None  # The guide learns from each run before it chooses the next.
+        elif (x := self._steering.next_design()) is None:
+            x = self._searched_design()
+        self._started += [] if x is None else [x]
+        return x
+
+    def _searched_design(self) -> Array | None:
         while self._inherited:
             self._inherited -= 1
             # Another process may have told or cancelled it since this run began.
@@ -79,6 +97,11 @@ class SearchLoop(Loop):
             except SpaceExhausted as error:
                 self._exhausted = error
         return self._queued.pop(0) if self._queued else None
+
+    def close(self) -> None:
+        if self._steering is not None:
+            self._steering.close()
+        super().close()
 
     def is_awaited(self, x: Array) -> bool:
         return self.campaign.is_pending(x)
@@ -123,6 +146,8 @@ class SearchLoop(Loop):
             self._stop(*self._why_no_more())
         short = self._goal is not None and self.reason is not Status.GOAL
         message = self._message + (f", short of {self._goal_in_words()}" if short else "")
+        if self._steering is not None and (cause := self.campaign.coarse.memory.cause):
+            message += f"; the coarse model was set aside, as {cause}"
         self.result = summarize(self.campaign, self.reason, message, success=not short)
 
     def _why_no_more(self) -> tuple[Status, str]:

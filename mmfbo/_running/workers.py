@@ -40,7 +40,7 @@ class Workers(Runner):
     ) -> None:
         super().__init__()
         self._executor, self._catch = executor, catch
-        self._width = width or executors.worker_count(executor)
+        self.width = width or executors.worker_count(executor)
         pickled = not isinstance(executor, futures.ThreadPoolExecutor)
         as_code = executors.sends_code(executor)
         self._task = functools.partial(
@@ -58,7 +58,7 @@ class Workers(Runner):
         self._wake: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def has_room(self) -> bool:
-        return len(self._running) < self._width and not self._suspects and self._on_trial is None
+        return len(self._running) < self.width and not self._suspects and self._on_trial is None
 
     def start(self, x: Array) -> None:
         self._running[self._submit(x.copy())] = x

@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._problem.curves import Response
 from mmfbo._problem.verdict import Binding
-from mmfbo._result import Result, corners_not_run, curve_names, origin_of
+from mmfbo._result import Result, curve_names, origin_of
+from mmfbo._table.answer import corners_not_run
 from mmfbo._table.rows import Row
 from mmfbo.plot import _axes
 from mmfbo.plot._axes import BEST

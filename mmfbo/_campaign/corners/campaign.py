@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
-from mmfbo._campaign.campaign import UNENDING, Campaign, Ending, SpaceExhausted
+from mmfbo._campaign.campaign import UNENDING, Campaign, Ending
 from mmfbo._campaign.corners.choice import Standing
 from mmfbo._campaign.corners.outlook import Outlook
 from mmfbo._campaign.corners.table import Table
+from mmfbo._campaign.exhaustion import SpaceExhausted
 from mmfbo._campaign.history import UNASKED, History
 from mmfbo._methods import Auto, Paper
 from mmfbo._methods.evidence import Request
@@ -88,8 +89,7 @@ class CornerCampaign(Campaign):
                         break
                     raise
                 runs.append(run)
-            self.requests += (Request(self.next_id, runs[-1]),)
-            self.next_id += 1
+            self.request(runs[-1])
         return runs
 
     def _waiting(self, x: Array) -> Mask:

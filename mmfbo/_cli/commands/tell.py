@@ -33,8 +33,9 @@ from mmfbo._cli.outputs import measures_in
 from mmfbo._files.measures import read_number
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.loss import squared
-from mmfbo._result import Result, corners_not_run
+from mmfbo._result import Result
 from mmfbo._running.process.templates import is_file
+from mmfbo._table.answer import corners_not_run
 
 _EXAMPLES = """\
 examples:

@@ -27,14 +27,8 @@ from mmfbo._cli.render.panels import (
 )
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._result import (
-    Result,
-    corners_not_run,
-    curve_names,
-    is_noisy,
-    origin_of,
-    verdict_in_words,
-)
+from mmfbo._result import Result, curve_names, origin_of
+from mmfbo._table.answer import corners_not_run, is_noisy, verdict_in_words
 
 if TYPE_CHECKING:
     from mmfbo._campaign.campaign import Campaign

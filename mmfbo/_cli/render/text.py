@@ -14,10 +14,11 @@ from mmfbo._cli.ledger import describe, describe_run, design_id, run_id
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import in_words
-from mmfbo._result import Result, answer_cost, estimate_in_words, origin_of, verdict_in_words
+from mmfbo._result import Result, origin_of
 from mmfbo._running.patience import default_patience, since_gain
 from mmfbo._status import Status
 from mmfbo._table import text as table_text
+from mmfbo._table.answer import answer_cost, estimate_in_words, verdict_in_words
 from mmfbo._table.text import Units
 
 _SHOWN_FAILURES = 3

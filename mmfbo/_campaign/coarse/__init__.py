@@ -1,0 +1,1 @@
+"""A coarse model: its runs, its correction by the fine runs, and the guide that uses both."""

@@ -1,0 +1,130 @@
+"""The one search, run on the corrected model within a trust region."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfbo._base.arrays import Array
+from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.coarse.model import Corrected
+from mmfbo._campaign.coarse_record import CoarseRun
+from mmfbo._campaign.exhaustion import SpaceExhausted
+from mmfbo._campaign.history import History
+from mmfbo._methods import Auto
+from mmfbo._problem.curves import Response
+from mmfbo._problem.loss import Loss, Scaling
+from mmfbo._problem.target import Target
+
+# It starts from so many times d + 1 earlier coarse runs, which is what a local model holds.
+REUSED = 3
+# The model is not exact, so neither need its optimum be. The search ends once d + 2 runs have
+# brought under this share of its whole gain,
+STALLED = 0.02
+# or after so many times d + 1 runs.
+LONGEST = 15
+
+
+class CoarseSpent(Exception):
+    """The coarse budget has no room for a run that is needed."""
+
+
+class Standing(NamedTuple):
+    """How good a run is. The lesser of two is the better."""
+
+    score: float  # 1 - margin; under a cost, no less than 1
+    cost: float  # infinite unless there is one, and the limits are met
+
+    def gain_on(self, other: Standing) -> float:
+        """Return the fall in cost, or in score if neither has one; infinite if only one has."""
+        if math.isinf(self.cost) and math.isinf(other.cost):
+            return other.score - self.score
+        return other.cost - self.cost
+
+
+def standings(history: History) -> list[Standing]:
+    """Return the standing of each row of the evidence; the worst if it cannot be the answer."""
+    scores, allowed = history.signed_scores()
+    scores, costs = np.where(allowed, scores[history.rows], np.inf), np.full(len(allowed), np.inf)
+    if history.target.cost is not None:
+        met = history.passing()
+        costs[met] = np.nan_to_num(history.costs()[history.rows[met]], nan=np.inf)
+        scores = np.maximum(scores, 1.0)
+    return list(map(Standing, scores.tolist(), costs.tolist()))
+
+
+class Descent:
+    """A search of the `model` within `radius` of its centre, which keeps a margin of `backoff`."""
+
+    def __init__(
+        self, model: Corrected, radius: float, backoff: float, rng: np.random.Generator
+    ) -> None:
+        self._model, self._levels, self._space = model, model.levels, model.levels.space
+        self._centre = self._levels.U[self._levels.centre]
+        self._region = self._space.within(self._centre - radius, self._centre + radius)
+        target = _tightened(self._levels.target, backoff)
+        self._inner = Campaign(self._region, target, 0, Auto(noisy=False), rng)
+        self._tell(self._space.from_unit(self._centre[None]), self._levels.F[[self._levels.centre]])
+
+    def reuse(self, runs: Sequence[CoarseRun]) -> None:
+        """Take the earlier coarse runs that the shift moves nearest to the centre."""
+        space, levels = self._space, self._levels
+        runs = [run for run in runs if run.y is not None and space.place(run.x)[1]]
+        V = space.to_unit(np.array([run.x for run in runs])) - self._model.shift
+        distances = np.abs(V - self._centre).max(axis=1)
+        low, high = space.to_unit(np.array([self._region.low, self._region.high]))
+        rows = np.flatnonzero((distances > 1e-9) & ((low <= V) & (high >= V)).all(axis=1))
+        rows = rows[distances[rows].argsort(kind="stable")[: REUSED * (space.d + 1)]]
+        if len(rows):
+            C = np.array([levels.curve_of(runs[row]) for row in rows])
+            self._tell(space.from_unit(V[rows]), C + self._model.remainder(V[rows]))
+
+    def _tell(self, X: Array, S: Response) -> None:
+        curves = S if self._levels.target.may_be_complex else S.real
+        for x, y in zip(X, np.ascontiguousarray(curves), strict=True):
+            if (request := self._inner.request_for(x)) is None:
+                self._inner.history.append(x, y)
+            else:
+                self._inner.answer_request(request, y, None)
+
+    def run(self, width: int, most: int) -> tuple[Array, Response, Standing] | None:
+        """Return the best design after at most `most` coarse runs, its curve and its standing."""
+        history, window = self._inner.history, self._space.d + 2
+        width = min(width, self._space.d)
+        best = [min(standings(history))]
+        # Runs side by side teach less than runs in turn.
+        window = math.ceil(window / math.sqrt(width))
+        for _ in range(min(most, int(LONGEST * (self._space.d + 1) * math.sqrt(width))) // width):
+            try:
+                X = np.array(self._inner.ask(width))
+                self._tell(X, self._model(self._space.to_unit(X)))
+            except (CoarseSpent, SpaceExhausted):
+                break
+            best.append(min(standings(history)))
+            if len(best) > 2 * window and _has_stalled(best, window):
+                break
+        ranks = standings(history)
+        row = history.rows[ranks.index(min(ranks))]
+        return None if row == 0 else (history.X[row].copy(), history.Y[row].copy(), min(ranks))
+
+
+def _has_stalled(best: list[Standing], window: int) -> bool:
+    first = next(one for one in best if math.isfinite(best[-1].gain_on(one)))
+    return best[-1].gain_on(best[-1 - window]) <= STALLED * best[-1].gain_on(first)
+
+
+def _tightened(target: Target, margin: float) -> Target:
+    """Return the target with every limit moved inwards by so many tolerances."""
+    if not margin or (loss := target.loss).terms is None:
+        return target
+    tight = copy.copy(target)
+    tight.loss = Loss(
+        loss.axis, Scaling(target.size, target.active, target.centre, target.unit),
+        loss.terms.above(-margin), limited=loss.limited, measured=loss.measured.tolist(),
+        costs=loss.costs,
+    )  # fmt: skip
+    return tight

@@ -1,0 +1,1 @@
+"""Running a coarse model, and steering the loop by it."""

@@ -1,0 +1,142 @@
+"""What the loop asks of a coarse model: the next design, for as long as it has good ones."""
+
+from __future__ import annotations
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from mmfbo._base.arrays import Array
+from mmfbo._campaign.campaign import Campaign
+from mmfbo._campaign.coarse import guide
+from mmfbo._campaign.coarse.descent import CoarseSpent
+from mmfbo._campaign.coarse.handover import hand_over
+from mmfbo._campaign.coarse.levels import CoarseFails
+from mmfbo._campaign.coarse_record import CoarseRecord, Memory
+from mmfbo._campaign.ledger import Ledger
+from mmfbo._running.coarse.runs import CoarseRuns
+from mmfbo._running.progress import Progress
+from mmfbo._running.runner import Runner
+
+# The default budget, in runs over d + 1. It is enough for about fifteen steps of the guide.
+USUAL_BUDGET = 150
+# One step takes the slopes and then descends, which cannot be done with less.
+LEAST_BUDGET = 4
+
+
+class Coarse(NamedTuple):
+    """A coarse model: what runs it, the most runs it may have, and a digest of it if there is one."""
+
+    runner: Runner
+    budget: int
+    model: str = ""
+
+
+def coarse_budget_for(campaign: Campaign, given: int | None) -> int:
+    """Return the budget of coarse runs, or refuse a campaign that a coarse model cannot guide."""
+    space = campaign.stated[0]
+    discrete = [space.names[j] for j in space.free[space.spacing > 0]]
+    if campaign.corners is not None:
+        raise ValueError("coarse does not work with corners; leave one of them out")
+    if discrete:
+        raise ValueError(
+            f"coarse does not work with a lattice, and {discrete[0]} is an Integer, a Choice or "
+            "has a step; make it a plain Real, fix it, or leave coarse out"
+        )
+    if campaign.options.name != "auto":
+        raise ValueError(
+            f"coarse does not work with method={campaign.options.name!r}; leave one of them out"
+        )
+    if given is not None and given < (least := LEAST_BUDGET * (space.d + 1)):
+        raise ValueError(
+            f"coarse_budget is {given}, but with {space.d} free parameters one step takes at "
+            f"least {least} coarse runs; raise it, or leave coarse out"
+        )
+    return given or USUAL_BUDGET * (space.d + 1)
+
+
+class Steering:
+    """Asks the guide for designs, and keeps what it remembers in the ledger."""
+
+    def __init__(self, ledger: Ledger, coarse: Coarse, progress: Progress) -> None:
+        self._ledger, self._campaign = ledger, ledger.campaign
+        self._coarse, self._progress = coarse, progress
+        if (record := self._resumed()).memory != self._campaign.coarse.memory:
+            self._store(record)
+        self._runs = CoarseRuns(ledger, coarse.runner, coarse.budget)
+        self.close = self._runs.close
+
+    def _resumed(self) -> CoarseRecord:
+        """Return the record, with the guide begun again if what stopped it may have been mended."""
+        record, coarse = self._campaign.coarse, self._coarse
+        memory = record.memory
+        has_changed = memory.model and coarse.model and memory.model != coarse.model
+        if has_changed or memory.ending == "failed":
+            record = CoarseRecord(record.runs, Memory(first=len(record.runs)))
+        elif memory.withdrawn != len(self._campaign.history.marks.withdrawn) or (
+            memory.ending == "spent" and memory.cause != self._spent
+        ):
+            record = record.afresh()
+        withdrawn = len(self._campaign.history.marks.withdrawn)
+        memory = record.memory._replace(withdrawn=withdrawn, model=coarse.model or memory.model)
+        return record._replace(memory=memory)
+
+    @property
+    def _spent(self) -> str:
+        return f"its budget of {self._coarse.budget} runs is spent"
+
+    @property
+    def is_active(self) -> bool:
+        """Whether the guide has yet to stop."""
+        return not self._campaign.coarse.memory.ending
+
+    def next_design(self) -> Array | None:
+        """Return a design that is now pending, or None to leave the choice to the search."""
+        campaign = self._campaign
+        if not campaign.history.signed_scores()[1].any():
+            return None  # There is no fine run to correct the coarse model by.
+        if campaign.coarse.memory.told != len(campaign.history):
+            counts = {"told": len(campaign.history), "settled": len(campaign.coarse.runs)}
+            self._store(
+                campaign.coarse._replace(memory=guide.reviewed(campaign)._replace(**counts))
+            )
+        memory = campaign.coarse.memory
+        if ending := guide.why_useless(memory):
+            return self._stop(*ending)
+        room = self._coarse.budget - memory.settled
+        try:
+            with np.errstate(all="ignore"):
+                record = guide.propose(campaign, self._runs, self._coarse.runner.width, room // 2)
+        except CoarseSpent:
+            return self._stop("spent", self._spent)
+        except CoarseFails as error:
+            self.close()
+            return self._stop("failed", f"it failed: {error}")
+        if record is None:
+            return self._stop("converged", "it promises no further gain")
+
+        def step() -> Array:
+            campaign.coarse = record
+            return campaign.request(np.array(record.memory.trial))
+
+        return self._ledger.change(step)
+
+    def _store(self, record: CoarseRecord) -> None:
+        self._ledger.change(lambda: setattr(self._campaign, "coarse", record))
+
+    def _stop(self, ending: str, cause: str) -> Array | None:
+        campaign = self._campaign
+
+        def step() -> Array | None:
+            memory = campaign.coarse.memory._replace(ending=ending, cause=cause)
+            campaign.coarse = campaign.coarse._replace(memory=memory)
+            return hand_over(campaign)
+
+        x = self._ledger.change(step, searches=True)
+        line = f"the search goes on without the coarse model, as {cause}"
+        if ending in ("failed", "useless"):
+            warnings.warn(line, stacklevel=7)
+        else:
+            self._progress.say(line)
+        return x
