@@ -32,9 +32,9 @@ CAUTION, MOST_BACKOFF = 0.3, 0.5
 def reviewed(campaign: Campaign) -> Memory:
     """Return the guide's memory, once it has learnt from the fine run that it proposed last."""
     history, (_, memory, expected) = campaign.history, campaign.coarse
-    tried = np.flatnonzero((memory.trial == history.X).all(axis=1)) if memory.trial else ()
+    tried = [row for row, x in enumerate(history.X.tolist()) if tuple(x) == memory.trial]
     rows = history.rows.tolist()
-    if not len(tried) or expected is None or memory.centre not in rows:
+    if not tried or expected is None or memory.centre not in rows:
         return memory
     step = np.ptp(history.space.to_unit(history.X[[tried[-1], memory.centre]]), axis=0).max()
     gained = missed = False
@@ -78,10 +78,7 @@ def _distance(history: History, one: Response, other: Response) -> float:
 def why_useless(memory: Memory) -> tuple[str, str] | None:
     """Return the kind of cause for which the guide should stop, and its words, if there is one."""
     if memory.misses >= MOST_MISSES:
-        return (
-            "useless",
-            f"it predicted {memory.misses} fine runs in a row no better than no change",
-        )
+        return "useless", f"it did not predict how the last {memory.misses} fine runs would change"
     if memory.idle >= MOST_IDLE:
         return "converged", f"its last {memory.idle} designs brought no gain"
     return None

@@ -26,7 +26,7 @@ LEAST_BUDGET = 4
 
 
 class Coarse(NamedTuple):
-    """A coarse model: what runs it, the most runs it may have, and a digest of it if there is one."""
+    """A coarse model: what runs it, its budget of runs, and a digest of it if there is one."""
 
     runner: Runner
     budget: int
@@ -97,10 +97,9 @@ class Steering:
         if not campaign.history.signed_scores()[1].any():
             return None  # There is no fine run to correct the coarse model by.
         if campaign.coarse.memory.told != len(campaign.history):
-            counts = {"told": len(campaign.history), "settled": len(campaign.coarse.runs)}
-            self._store(
-                campaign.coarse._replace(memory=guide.reviewed(campaign)._replace(**counts))
-            )
+            told, settled = len(campaign.history), len(campaign.coarse.runs)
+            memory = guide.reviewed(campaign)._replace(told=told, settled=settled)
+            self._store(campaign.coarse._replace(memory=memory))
         memory = campaign.coarse.memory
         if ending := guide.why_useless(memory):
             return self._stop(*ending)
