@@ -5,6 +5,7 @@
 
 cdef double WHITE_ENOUGH = 1.25  # A repeat that differs by more than so much white noise has other.
 cdef double DECISIVE = 0.25  # A jump under this share of the best misfit is not what stalls it.
+cdef double NARROW = 0.1  # tolerances. Noise that small is easily overlooked by the user too.
 
 
 cdef inline bint heeds_noise(const Run* run) noexcept nogil:
@@ -190,15 +191,22 @@ cdef inline bint is_filling_a_plate(const Run* run) noexcept nogil:
     return run.known.pending.count >= judged_for_noise(run)
 
 
+cdef inline bint is_narrowly_met(const Run* run, idx row) noexcept nogil:
+    return is_met(run.evidence, row) and 1 - score_of(run, row) < NARROW
+
+
 cdef inline bint may_hide_noise(const Run* run) noexcept nogil:
     """A measure has no neighbours along a grid, so only a repeat shows its noise.
 
-    That is made once the incumbent has stopped gaining, as noise would make it.
+    That is made once the incumbent has stopped gaining, as noise would make it. Under a cost it is
+    also made once a design is met by a small margin, since luck alone may have met it.
     """
     cdef const Descent* descent = &run.state.incumbent
     if not (run.evidence.loss.measures or run.evidence.loss.costs) or run.noisy == EXACT:
         return False
     if descent.converged or descent.failures > run.settings.vain_steps:
+        return True
+    if run.evidence.loss.costs and is_narrowly_met(run, best_row(run.evidence)):
         return True
     return incumbent_has_stalled(run)
 
