@@ -285,3 +285,45 @@ def unpacked_settings(bytes packed not None):
     cdef Settings settings
     read_settings(&settings, packed)
     return settings
+
+
+def run_sloped(
+    const double[:, ::1] rows not None, const double[:, ::1] A not None,
+    const double[::1] nugget not None, theta, double bias, u, pull
+):
+    """Condition on rows (n, 2d + 1), and return at u the mean, its slopes and Σ pull ∇²mean.
+
+    Then come the mean and the variance that is left, as a block of candidates gets them.
+    """
+    cdef Arena arena = Arena()
+    cdef Scratch* scratch = &arena.scratch
+    cdef Training data = training_of(arena, SQUARED_EXPONENTIAL, bias, rows, A, nugget, A.shape[1])
+    cdef idx m, d = len(u), M = data.M, ldm = padded(data.M)
+    cdef Process p
+    cdef Local w
+    cdef Quadratic q
+    cdef Block block
+    require(rows.shape[1] == design_rows(d, True), "a place, a way and c in each row")
+    data.d, data.sloped = d, True
+    select_modes(&data, A, 0)
+    new_process(&p, scratch, &data, 1, True)
+    require(condition(&p, scratch, &data, copy_of(arena, theta, d + 1)) == 0, "a definite K")
+    memset(&p.terms, 0, sizeof(Terms))
+    p.T, p.basis, p.offset = M, arena.take(round_up(M, ROWS) * ldm), arena.take(ldm)
+    for m in range(M):
+        p.basis[m * ldm + m] = 1
+    cdef double* place = copy_of(arena, u, d)
+    cdef Task task = Task(
+        copy_of(arena, [0.0] * d + [1.0] * d, 2 * d), NULL, NULL, 0, NULL, 0, 0, 0, 0, 0, NULL
+    )
+    new_quadratic(&q, scratch, d, M, 0)
+    new_local(&w, &q, scratch, &p, &task, place)
+    deviations_at(&w, place, w.r)
+    read_array(w.pull, pull, M)
+    differentiate(&w, 1, True)
+    new_block(&block, scratch, &p)
+    posterior_block(&p, place, 1, &block)
+    return (
+        array_of(w.r, M), array_of(w.J, (d, ldm))[:, :M], array_of(w.H, (d, padded(d)))[:, :d],
+        array_of(block.mean, (M, BLOCK))[:, 0], block.left[0],
+    )

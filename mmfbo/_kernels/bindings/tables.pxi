@@ -27,7 +27,10 @@ cdef class Tables:
     cdef bint busy  # whether a step is reading them
     cdef const double[::1] cube, loss
 
-    def __cinit__(self, const double[::1] cube not None, const double[::1] loss not None):
+    def __cinit__(
+        self, const double[::1] cube not None, const double[::1] loss not None, bint sloped=False
+    ):
+        self.e.sloped = sloped
         self.cube, self.loss, self.lock = cube, loss, threading.RLock()
         open_cube(&self.e.cube, &cube[0])
         open_loss(&self.e.loss, &loss[0])
@@ -111,6 +114,14 @@ cdef class Tables:
         require(0 < costs.shape[0] == self.e.loss.costs, "as many costs as the loss has")
         with self.lock:
             write_row_costs(&self.e, row, &costs[0])
+
+    def set_slopes(self, idx row, const double[::1] slopes not None):
+        """Give a row of `sloped` tables its slopes, (d, channels + costs) in one line."""
+        self.check_row(row)
+        require(0 < slopes.shape[0] == self.e.widths[SLOPES], "slopes that fit the tables")
+        with self.lock:
+            copy(cell(&self.e, SLOPES, row), &slopes[0], slopes.shape[0])
+            self.e.observations[row].sloped = True
 
     def defer(self, idx row, bint deferred):
         """Say whether a row yields to the others as the answer."""

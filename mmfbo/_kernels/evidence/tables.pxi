@@ -18,7 +18,7 @@ cdef enum:  # its role, given all the others
 
 cdef enum:  # the columns
     DESIGNS, ASKED, PLACES, RESIDUALS, DEVIATIONS, OBSERVATIONS, TRAITS, SKETCHES, PROFILE_ROWS
-    USABLE_ROWS, AVOIDED_ROWS, SCREENED_ROWS, COSTS, COLUMNS
+    USABLE_ROWS, AVOIDED_ROWS, SCREENED_ROWS, COSTS, SLOPES, COLUMNS
 
 cdef double MET_RANKS = -2000  # They lie within 1,600 of this, and every other rank is above 1.
 
@@ -28,6 +28,7 @@ cdef struct Observation:
     bint was_rounded  # whether it answers a request for another design
     bint deferred  # whether it ends early, and yields to a whole curve as the answer
     bint profiled  # whether its profiles have been written
+    bint sloped  # whether its slopes have been written; NaN among them is one that is not known
     double score  # over the points that exist or have been filled; NaN if it failed
     double cost  # the largest of its costs; NaN if one is not known
     idx binding  # the point of largest deviation
@@ -45,6 +46,7 @@ cdef struct Evidence:
     Loss loss
     idx sketch, block  # values in a sketch, and channels in each
     idx profiles  # values in a row's profiles
+    bint sloped  # whether a row has room for slopes in the cube, (d, channels + costs)
     Counts* count
     double* columns[COLUMNS]
     idx widths[COLUMNS]
@@ -64,6 +66,7 @@ cdef idx lay_out_evidence(Evidence* e, double* flat, idx capacity) noexcept nogi
     e.widths[OBSERVATIONS] = in_doubles(sizeof(Observation))
     e.widths[TRAITS], e.widths[SKETCHES] = in_doubles(sizeof(Traits)), e.sketch
     e.widths[PROFILE_ROWS], e.widths[COSTS] = e.profiles, e.loss.costs
+    e.widths[SLOPES] = e.sloped * e.cube.d * (e.loss.channels + e.loss.costs)
     e.widths[USABLE_ROWS] = e.widths[AVOIDED_ROWS] = e.widths[SCREENED_ROWS] = 1
     e.count = <Counts*>carve(&layout, in_doubles(sizeof(Counts)))
     for c in range(COLUMNS):
@@ -84,6 +87,16 @@ cdef inline double* cell(const Evidence* e, int column, idx row) noexcept nogil:
 
 cdef inline const double* place_of(const Evidence* e, idx row) noexcept nogil:
     return cell(e, PLACES, row)
+
+
+cdef inline const double* slope_of(const Evidence* e, idx row, idx axis) noexcept nogil:
+    return cell(e, SLOPES, row) + axis * (e.loss.channels + e.loss.costs)
+
+
+cdef inline bint has_whole_slope(const Evidence* e, idx row, idx axis) noexcept nogil:
+    if not e.observations[row].sloped:
+        return False
+    return is_all_finite(slope_of(e, row, axis), e.loss.channels + e.loss.costs)
 
 
 cdef inline Points usable_designs(const Evidence* e) noexcept nogil:

@@ -14,6 +14,7 @@ cdef struct Training:
     double* U  # (d, n)
     double* A  # (n, M)
     const double* nugget  # (n,)
+    bint sloped  # whether some rows are slopes, as in slopes.pxi
 
 cdef struct SharedFit:  # `SHARED_FIT` in _gp/fit.py explains these
     double samples, common, each, below, above, gain
@@ -22,6 +23,7 @@ cdef struct Likelihood:
     int kind
     double bias, centre, common, each
     idx n, d, M
+    bint sloped
     const double* U  # (d, n)
     const double* nugget  # (n,)
     const double* weight  # (M,)
@@ -37,19 +39,21 @@ cdef struct Likelihood:
 
 cdef idx factor_covariance(
     double* K, double* slope, double* Z, int kind, double bias, const double* U,
-    const double* theta, const double* nugget, idx n, idx d
+    const double* theta, const double* nugget, idx n, idx d, bint sloped
 ) noexcept nogil:
     """Scale the designs U (d, n) into Z, build K and factor it. Returns as `cholesky` does."""
     cdef idx i, j, ld = padded(n)
     cdef double scale
-    for j in range(d):
-        scale = exp(-theta[j])
+    for j in range(design_rows(d, sloped)):
+        scale = exp(-theta[j % d]) if j < 2 * d else 1
         for i from 0 <= i < ld by LANES:
             store(Z + j * ld + i, scale * load(U + j * ld + i))
-    covariance_matrix(K, slope, kind, bias, Z, n, d)
+    covariance_matrix(K, slope, kind, 0 if sloped else bias, Z, n, d)
+    if sloped:
+        lean_covariance(K, Z, nugget, n, d, bias)
     scale = exp(theta[d])
     for i in range(n):
-        K[i * ld + i] += scale + nugget[i]
+        K[i * ld + i] += scale if sloped else scale + nugget[i]
     return cholesky(K, n, ld)
 
 
@@ -121,11 +125,14 @@ cdef void likelihood_gradient(
 
 
 cdef double likelihood_cost(void* context, const double* theta, double* gradient) noexcept nogil:
-    """Return the cost and set its gradient; infinity where K is not positive definite."""
+    """Return the cost and set its gradient; infinity where K is not positive definite.
+
+    Of sloped data, the gradient is not set.
+    """
     cdef Likelihood* p = <Likelihood*>context
     cdef idx i, j, m, n = p.n, d = p.d, ld = padded(p.n), ldm = padded(p.M)
     cdef double cost = 0, weight = 0, mean = 0, scale
-    if factor_covariance(p.K, p.slope, p.Z, p.kind, p.bias, p.U, theta, p.nugget, n, d):
+    if factor_covariance(p.K, p.slope, p.Z, p.kind, p.bias, p.U, theta, p.nugget, n, d, p.sloped):
         return INFINITY
     copy(p.alpha, p.A, round_up(n, ROWS) * ldm)
     solve_modes(p.alpha, p.variance, p.K, n, p.M)
@@ -138,11 +145,12 @@ cdef double likelihood_cost(void* context, const double* theta, double* gradient
         for i in range(n):
             p.scaled[m * ld + i] = scale * p.alpha[i * ldm + m]
     cost += weight * log_determinant(p.K, n, ld)
-    likelihood_gradient(p, weight, exp(theta[d]), gradient)
+    if not p.sloped:
+        likelihood_gradient(p, weight, exp(theta[d]), gradient)
     for j in range(d):
         mean += theta[j] / d
     cost += 0.5 * p.common * (mean - p.centre) * (mean - p.centre)
-    for j in range(d):
+    for j in range(0 if p.sloped else d):
         cost += 0.5 * p.each * (theta[j] - mean) * (theta[j] - mean)
         gradient[j] += p.common * (mean - p.centre) / d + p.each * (theta[j] - mean)
     return cost
@@ -152,8 +160,8 @@ cdef int new_likelihood(Likelihood* p, Scratch* scratch, const Training* data) e
     """Set all but the prior and the weights."""
     cdef idx ld = padded(data.n), ldm = padded(data.M)
     p.kind, p.bias, p.n, p.d, p.M = data.kind, data.bias, data.n, data.d, data.M
-    p.U, p.A, p.nugget = data.U, data.A, data.nugget
-    p.Z, p.variance = take(scratch, p.d * ld), take(scratch, ldm)
+    p.U, p.A, p.nugget, p.sloped = data.U, data.A, data.nugget, data.sloped
+    p.Z, p.variance = take(scratch, design_rows(p.d, p.sloped) * ld), take(scratch, ldm)
     p.K, p.slope = take(scratch, ld * ld), take(scratch, ld * ld)
     p.inverse = take(scratch, ld * ld)
     p.alpha, p.scaled = take(scratch, ld * ldm), take(scratch, ld * ldm)
@@ -206,7 +214,7 @@ cdef Training training_of(
     require(n > 0 and d > 0 and M > 0, "a design, a parameter and a mode")
     require(A.shape[0] == nugget.shape[0] == n, "coefficients and a nugget for each design")
     return Training(
-        kind, bias, n, d, M, arena.columns(U), arena.take(padded(n) * padded(M)), &nugget[0]
+        kind, bias, n, d, M, arena.columns(U), arena.take(padded(n) * padded(M)), &nugget[0], False
     )
 
 

@@ -11,6 +11,7 @@ cdef struct Process:
     int kind
     double bias
     idx n, d, M, G, T
+    bint sloped  # whether some rows are slopes, as in slopes.pxi; G is then 1
     double* scale  # (G, d) inverse length scales
     double* Z  # (G, d, n) designs times scale
     double* inverse  # G packed L⁻¹, or NULL if only the mean is wanted
@@ -79,7 +80,9 @@ cdef void covariance_panel(
         for c in range(2 * ROWS):
             store(k + i * PANEL + c * LANES, sums[c])
     correlate(p.kind, k, NULL, round_up(p.n, ROWS) * PANEL)
-    if p.bias != 0:
+    for c in range(PANEL if p.sloped else 0):
+        apply_leans(k + c, PANEL, z + c, PANEL, Z, p.n, p.d, p.bias)
+    if p.bias != 0 and not p.sloped:
         for i from 0 <= i < p.n * PANEL by LANES:
             store(k + i, load(k + i) + p.bias)
 
@@ -132,7 +135,11 @@ cdef void means_at(
             z[g * p.d + j] = u[j] * p.scale[g * p.d + j]
         squared_distances(k + g * ld, z + g * p.d, 1, p.Z + g * p.d * ld, ld, p.d, ld)
     correlate(p.kind, k, slope, p.G * ld)
-    if p.bias != 0:
+    if p.sloped:
+        apply_leans(k, 1, z, 1, p.Z, p.n, p.d, p.bias)
+        if slope != NULL:
+            apply_leans(slope, 1, z, 1, p.Z, p.n, p.d, 0)
+    elif p.bias != 0:
         for j from 0 <= j < p.G * ld by LANES:
             store(k + j, load(k + j) + p.bias)
     if p.G == 1:
@@ -148,7 +155,8 @@ cdef int new_process(
 ) except -1 nogil:
     """Make room for what `condition` sets. Unless `uncertain`, it will predict its mean alone."""
     p.kind, p.bias, p.n, p.d, p.M, p.G = data.kind, data.bias, data.n, data.d, data.M, G
-    p.scale, p.Z = take(scratch, G * p.d), take(scratch, G * p.d * padded(p.n))
+    p.scale, p.sloped = take(scratch, G * p.d), data.sloped
+    p.Z = take(scratch, G * design_rows(p.d, p.sloped) * padded(p.n))
     p.alpha = take(scratch, round_up(p.M, ROWS) * padded(p.n))
     p.variance = take(scratch, p.M)
     p.inverse = take(scratch, G * packed_size(p.n)) if uncertain else NULL
@@ -169,7 +177,7 @@ cdef idx condition(
             p.scale[g * p.d + j] = exp(-theta[g * (p.d + 1) + j])
         if factor_covariance(
             K, NULL, p.Z + g * p.d * ld, p.kind, p.bias, data.U, theta + g * (p.d + 1),
-            data.nugget, p.n, p.d,
+            data.nugget, p.n, p.d, p.sloped,
         ):
             failed = g + 1
             break

@@ -74,6 +74,7 @@ cdef idx lay_out_embedded(
     o.starts = carve(&layout, (own.guesses + own.spread + 1) * e.cube.size)
     o.pending = carve(&layout, own.budget * e.cube.size)
     o.places, o.ids = carve(&layout, own.budget * e.cube.d), <idx*>carve(&layout, own.budget)
+    e.sloped = False
     carve(&layout, lay_out_evidence(e, carve(&layout, 0), own.budget))
     carve(&layout, lay_out_cache(&o.run.cache, carve(&layout, 0), e, &own.settings))
     o.run.state = <State*>carve(&layout, state_length(own.budget + 1))

@@ -55,16 +55,16 @@ cdef idx choose_neighbours(Run* run, const Descent* descent, idx* rows, double**
 
 
 cdef int learn_local_modes(
-    LocalModel* local, Run* run, const idx* rows, idx n, double truncation, double** energy
+    LocalModel* local, Run* run, const double* gram, idx n, idx most, double truncation,
+    double** energy
 ) except -1 nogil:
     """Set the scores and their energies. Curves that are all alike get one mode, which is zero."""
     cdef Scratch* scratch = run.scratch
     cdef Training* data = &local.model.data
-    cdef idx i, m, ld = padded(n), most = min(most_modes(run), n, local.view.channels)
-    cdef double* gram = take(scratch, n * ld)
+    cdef idx i, m, ld = padded(n)
+    most = min(most, n, local.view.channels)
     cdef double* C = take(scratch, most * ld)
-    local.curves, local.pivots = take_pointers(scratch, n), <idx*>take(scratch, most)
-    gram_about_first(run, &local.view, rows, n, local.curves, gram)
+    local.pivots = <idx*>take(scratch, most)
     cdef idx M = pivoted_cholesky(
         C, gram, n, truncation, most, take_raw(scratch, 2 * ld), local.pivots
     )
@@ -108,37 +108,56 @@ cdef inline bint needs_a_fit(const Descent* descent, idx n, idx d) noexcept nogi
 cdef bint fit_local_model(LocalModel* local, Run* run, Descent* descent) except -1 nogil:
     """Fit the model, and return whether there is anything to fit."""
     cdef const Settings* s = run.settings
-    cdef Model* model = &local.model
     cdef idx j, d = run.d
     cdef bint priced = descent.stage == COST
     local.price = (descent.price or s.first_price) if priced else 1
     cdef double merit = s.first_gain if priced else merit_in(run, descent, centre_of(run, descent))
     cdef idx* rows = take_rows(run.scratch, count_neighbours(s, d))
     cdef double* Z
-    cdef double* energy
     cdef idx n = choose_neighbours(run, descent, rows, &Z)
-    if n < 2 or merit < 1e-145:  # Its square would underflow.
+    cdef bint sloped = run.evidence.sloped and has_slopes(run.evidence, rows, n)
+    if n < 2 - sloped or merit < 1e-145:  # Its square would underflow.
         return False
     new_view(&local.view, run, descent.stage, descent.centre)
     if priced or (run.evidence.loss.measures and descent.stage != PROFILES):
         choose_forms(&local.view, run, rows, n, local.price)
     # Near a target that cannot be reached, it is the reduction that the modes must resolve.
     merit = min(merit, descent.reduction or INFINITY) / local.price
-    learn_local_modes(local, run, rows, n, s.local_resolution * merit * merit, &energy)
     local.metric = take_raw(run.scratch, d * d)
-    fit_metric(run.scratch, local.metric, Z, &model.data, s.metric_power, s.metric_least)
+    if not sloped:
+        fit_to_values(local, run, descent, rows, Z, n, s.local_resolution * merit * merit)
+    elif not fit_to_slopes(local, run, descent, rows, Z, n, s.local_resolution * merit * merit):
+        return False
     for j in range(d):
         descent.stiffness[j] = local.metric[j * d + j]
+    anchor_at_centre(local, run.scratch, Z)
+    return True
+
+
+cdef int fit_to_values(
+    LocalModel* local, Run* run, Descent* descent, const idx* rows, const double* Z, idx n,
+    double truncation
+) except -1 nogil:
+    cdef const Settings* s = run.settings
+    cdef Model* model = &local.model
+    cdef double* gram = take(run.scratch, n * padded(n))
+    cdef double* energy
+    local.curves = take_pointers(run.scratch, n)
+    gram_about_first(run, &local.view, rows, n, local.curves, gram)
+    learn_local_modes(local, run, gram, n, most_modes(run), truncation, &energy)
+    fit_metric(run.scratch, local.metric, Z, &model.data, s.metric_power, s.metric_least)
     cdef double farthest = set_remainder_nugget(&model.data, s.far_nugget)
     fit_kernel(
         model, run, energy, s.local_length * max(farthest, descent.radius), s.jitter,
-        s.local_fits if needs_a_fit(descent, n, d) else 0, descent.shape,
+        s.local_fits if needs_a_fit(descent, n, run.d) else 0, descent.shape,
     )
-    lay_on_view(&model.mean, &local.view)
-    local.at_centre = take(run.scratch, padded(model.data.M))
-    coefficient_means(&model.mean, run.scratch, Z, local.at_centre)
+
+
+cdef int anchor_at_centre(LocalModel* local, Scratch* scratch, const double* zero) except -1 nogil:
+    lay_on_view(&local.model.mean, &local.view)
+    local.at_centre = take(scratch, padded(local.model.data.M))
+    coefficient_means(&local.model.mean, scratch, zero, local.at_centre)
     local.on_grid = local.in_span = False
-    return True
 
 
 cdef int pass_through(

@@ -79,7 +79,10 @@ cdef Finish finish_of(const Run* run, const Descent* descent) noexcept nogil:
         return Finish(MEAN_SQUARE, run.settings.cost_iterations, run.settings.cost_tolerance, 0)
     if is_a_fit(&run.evidence.loss) and is_finishing(run, descent):
         return tight_finish(run.settings, &run.evidence.loss)
-    return rough_finish(run.settings)
+    cdef Finish finish = rough_finish(run.settings)
+    if run.evidence.sloped:
+        finish.ridge = run.settings.sloped_ridge
+    return finish
 
 
 cdef bint pose_subproblem(Step* step, Run* run, Descent* descent) except -1 nogil:

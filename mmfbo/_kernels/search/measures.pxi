@@ -170,7 +170,9 @@ cdef int choose_forms(View* view, Run* run, const idx* rows, idx n, double price
         lay_out_terms(view, run)
 
 
-cdef void write_bent(const View* view, const Evidence* e, idx row, double* channels) noexcept nogil:
+cdef void write_bent(
+    const View* view, const Evidence* e, const double* r, double* channels
+) noexcept nogil:
     """Replace the curves and the measures that are modelled in logarithms."""
     cdef const Logarithm* form
     cdef double ratio
@@ -178,16 +180,17 @@ cdef void write_bent(const View* view, const Evidence* e, idx row, double* chann
     for k in range(view.lines.points if view.in_decibels else 0):
         t = view.chosen[k] if view.chosen else k
         if view.lines.transform[k] != e.loss.lines.transform[t]:
-            channels[k] = transformed_at(&e.loss, cell(e, RESIDUALS, row), t)
+            channels[k] = transformed_at(&e.loss, r, t)
             channels[view.lines.points + k] = 0
     for k in range(view.bent):
         form = view.forms + k
-        ratio = ratio_at(&e.loss, form.point, cell(e, RESIDUALS, row)[form.point])
+        ratio = ratio_at(&e.loss, form.point, r[form.point])
         channels[form.place] = form.gain * logarithm_of(form, ratio)
 
 
-cdef void write_costs(const View* view, const Evidence* e, idx row, double* out) noexcept nogil:
-    cdef const double* costs = cell(e, COSTS, row)
+cdef void write_costs(
+    const View* view, const Evidence* e, const double* costs, double* out
+) noexcept nogil:
     cdef double worst = e.observations[view.centre].cost
     cdef const Logarithm* form
     cdef idx k

@@ -21,7 +21,7 @@ cdef int new_training(Training* data, Run* run, idx n, idx M, double bias) excep
     cdef Scratch* scratch = run.scratch
     data[0] = Training(
         SQUARED_EXPONENTIAL, bias, n, run.d, M, take(scratch, run.d * padded(n)),
-        take(scratch, padded(n) * padded(M)), take(scratch, n),
+        take(scratch, padded(n) * padded(M)), take(scratch, n), False,
     )
 
 
@@ -144,12 +144,14 @@ cdef int add_uncertainty(
     cdef double* nugget = take_raw(scratch, n + count)
     cdef double* theta = take_raw(scratch, d + 1)
     data.n, data.nugget = n + count, nugget
-    data.U, data.A = take(scratch, d * ld), take(scratch, ld * ldm)
+    data.U, data.A = take(scratch, design_rows(d, data.sloped) * ld), take(scratch, ld * ldm)
     copy(theta, model.theta, d + 1)
     copy(nugget, known.nugget, n)
     copy(data.A, known.A, n * ldm)
-    for j in range(d):
+    for j in range(design_rows(d, data.sloped)):
         copy(data.U + j * ld, known.U + j * padded(n), n)
+    if data.sloped:
+        fill(data.U + 2 * d * ld + n, 1, count)
     for i in range(count):
         nugget[n + i] = 1e-10
         coefficient_means(&model.mean, scratch, V + i * d, data.A + (n + i) * ldm)

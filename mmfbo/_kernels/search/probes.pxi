@@ -23,14 +23,18 @@ cdef const double* coverage_factor(
 ) except NULL nogil:
     """Return L⁻¹ of Σ z zᵀ, over the directions z from u of the usable and the pending designs.
 
-    It is large in a direction that they do not span, as the Lagrange polynomials are.
+    It is large in a direction that they do not span, as the Lagrange polynomials are. A slope that
+    was told counts as a design along its axis.
     """
     cdef const Settings* s = run.settings
-    cdef idx j, d = run.d, ld = padded(run.d)
+    cdef idx i, j, d = run.d, ld = padded(run.d)
     cdef double* coverage = take(run.scratch, (2 * ld + 1) * ld)
     cdef double* inverse = coverage + ld * ld
     add_directions(coverage, &run.known.usable, u, lengths, s.nearest, inverse + ld * ld)
     add_directions(coverage, &run.known.pending, u, lengths, s.nearest, inverse + ld * ld)
+    for i in range(run.known.usable.count if run.evidence.sloped else 0):
+        for j in range(d):
+            coverage[j * ld + j] += has_whole_slope(run.evidence, run.known.usable.rows[i], j)
     for j in range(d):
         coverage[j * ld + j] += 0.01 * s.unspanned
     if cholesky(coverage, d, ld) == 0:

@@ -3,6 +3,7 @@
 
 cdef enum:
     HOPS = 4
+    SLOPE_ERRORS = 3
 
 cdef struct Settings:
     # the start
@@ -39,6 +40,10 @@ cdef struct Settings:
     idx local_fits
     double common_information, own_information, longest_fit, shortest_fit, local_length, local_bias
     double local_resolution, far_nugget, jitter, closest, metric_power, metric_least
+    # slopes
+    idx sloped_designs, most_slopes
+    double sloped_length, length_factor, sloped_ridge
+    double slope_errors[SLOPE_ERRORS]
     # the subproblem
     idx iterations
     double tolerance, ridge, repeat

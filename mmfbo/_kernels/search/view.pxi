@@ -60,9 +60,11 @@ cdef idx widest_view(const Evidence* e) noexcept nogil:
 
 cdef int write_profile_misfit(Run* run, idx row, double* out) except -1 nogil:
     """Set out to a curve's profiles less the target's, each kind in its unit."""
-    cdef Evidence* e = run.evidence
-    cdef const double* own = profile_misfit(run, row)
-    cdef idx t, kind, length = e.profiles // KINDS
+    scale_profiles(run, profile_misfit(run, row), out)
+
+
+cdef void scale_profiles(const Run* run, const double* own, double* out) noexcept nogil:
+    cdef idx t, kind, length = run.evidence.profiles // KINDS
     cdef double factor
     for kind in range(KINDS):
         factor = run.settings.profile_weights[kind] / (run.state.units[kind] or 1)
@@ -274,10 +276,21 @@ cdef int lay_out_terms(View* view, Run* run) except -1 nogil:
 cdef int write_channels(const View* view, Run* run, idx row, double* out) except -1 nogil:
     """Set out (channels,) to one curve as the view has it."""
     cdef const Evidence* e = run.evidence
-    cdef const double* r = cell(e, RESIDUALS, row)
-    cdef idx i, part, points = view.lines.points
     if view.stage == PROFILES:
         return write_profile_misfit(run, row, out)
+    write_seen(view, run, cell(e, RESIDUALS, row), cell(e, COSTS, row), out)
+
+
+cdef int write_seen(
+    const View* view, Run* run, const double* r, const double* costs, double* out
+) except -1 nogil:
+    """Set out (channels,) to any residual and costs, as the view has them."""
+    cdef const Evidence* e = run.evidence
+    cdef idx i, part, points = view.lines.points
+    if view.stage == PROFILES:
+        write_profiles(&e.loss, run.scratch, r, out)
+        scale_profiles(run, out, out)
+        return 0
     if view.chosen == NULL:
         copy(out, r, points * (1 + e.loss.paired))
     for part in range(1 + e.loss.paired if view.chosen != NULL else 0):
@@ -287,12 +300,12 @@ cdef int write_channels(const View* view, Run* run, idx row, double* out) except
         drop_phase(&e.loss, view.chosen, points, out)
     if view.clipped:
         clip_softly(view, run.scratch, out)
-    write_bent(view, e, row, out)
+    write_bent(view, e, r, out)
     if view.costs:
         for i from points * e.loss.paired > i >= 0:
             out[points + view.costs + i] = out[points + i]
         clear(out + 2 * points + view.costs, view.costs * e.loss.paired)
-        write_costs(view, e, row, out + points)
+        write_costs(view, e, costs, out + points)
 
 
 cdef int clip_softly(const View* view, Scratch* scratch, double* r) except -1 nogil:

@@ -36,6 +36,7 @@ cdef struct Local:
     double* h  # (T,) the mean curve, where there are terms
     double* by_power  # (width,) the terms' F'
     double* steps  # (d + 2, n) scratch: scaled differences to the designs
+    double* ways  # (d + 2, n) scratch: those of a sloped model's rows, scaled likewise
     double* slopes  # (d, M) of the coefficients
     double* Jh  # (d, T) of the mean curve
     double* J  # (d, width) of r; the same memory as Jh for a plain target
@@ -118,9 +119,33 @@ cdef void differentiate(Local* w, double unit, bint curved) noexcept nogil:
                 for i in range(ldd):
                     w.trial[i] = w.stretch[j * ldd + i] * (-flat / unit)
                 project(w.H + j * ldd, w.stretch, w.trial, ldd, d, ldd)
+    if p.sloped:
+        differentiate_leans(w, unit, curved)
     set_product(w.Jh, w.slopes, ldm, p.basis, ldt, d, p.M)
     if p.terms.count:
         chain_terms(w)
+
+
+cdef void differentiate_leans(Local* w, double unit, bint curved) noexcept nogil:
+    """A slope's row is k times a plane. Add the terms of the product rule that have its slope."""
+    cdef const Process* p = w.p
+    cdef idx i, j, d = p.d, ld = padded(p.n), ldd = padded(p.d)
+    cdef double* k = w.ways + ldd * ld
+    cdef double* row = k + ld
+    squared_distances(k, w.z, 1, p.Z, ld, d, ld)
+    correlate(p.kind, k, NULL, ld)
+    set_product(w.ways, w.stretch, ldd, p.Z + d * ld, ld, d, d)
+    for j in range(d):
+        for i in range(ld):
+            row[i] = w.ways[j * ld + i] * k[i] / unit
+        project(w.slopes + j * padded(p.M), p.alpha, row, ld, p.M, ld)
+        if curved:
+            for i in range(ld):
+                row[i] *= w.k[i]
+            project(w.H + j * ldd, w.steps, row, ld, d, ld)
+            for i in range(ld):
+                row[i] = w.steps[j * ld + i] * k[i] * w.k[i] / unit
+            project(w.H + j * ldd, w.ways, row, ld, d, ld)
 
 
 cdef void chain_terms(Local* w) noexcept nogil:
@@ -203,6 +228,7 @@ cdef int new_local(
     w.slope, w.slopes = take_raw(scratch, p.G * ld), take(scratch, ldd * ldm)
     w.mean, w.pull, w.trial = take(scratch, ldm), take(scratch, ldm), take(scratch, ldd)
     w.steps, w.apart = take_raw(scratch, (ldd + 2) * ld), take_raw(scratch, d * ld)
+    w.ways = take(scratch, (ldd + 2) * ld) if p.sloped else NULL
     w.side, w.place = take_raw(scratch, d), take_raw(scratch, d)
     w.H = take(scratch, 4 * ldd * ldd)
     w.factor, w.inverse, w.stretch = w.H + ldd * ldd, w.H + 2 * ldd * ldd, w.H + 3 * ldd * ldd

@@ -130,6 +130,14 @@ class Settings:
     metric_power: float = 0.2
     metric_least: float = 1e-4
 
+    # A model that has slopes as data
+    sloped_designs: int = 6  # The nearest give theirs, and show the curvature along the path,
+    most_slopes: int = 320  # while they are no more than this. The fit is cubic in them.
+    sloped_length: float = 12.0  # in place of `local_length`, since its designs are few and close
+    length_factor: float = 1.6  # between the length scales that are tried
+    sloped_ridge: float = 0.15  # in place of `ridge`. No probe has shown how far a slope holds.
+    slope_errors: tuple[float, ...] = (1e-5, 3e-3, 5e-2)  # as shares. An adjoint is seldom exact.
+
     # The subproblem
     iterations: int = 12  # The model is not exact, so neither need its minimum be,
     tolerance: float = 0.02  # and an iteration that gains under this share is the last.
