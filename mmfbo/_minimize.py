@@ -33,6 +33,7 @@ def minimize(
     corners: Any = None,
     coarse: Callable[..., Any] | None = None,
     coarse_budget: int | None = None,
+    jac: bool = False,
     transform: Any = None,
     x0: Any = None,
     weights: Any = "trapezoid",
@@ -83,6 +84,10 @@ def minimize(
         ``method="paper"``.
     coarse_budget : int, optional
         The most runs of `coarse`, those in `checkpoint` included. The default is ``150 * (d + 1)``.
+    jac : bool, optional
+        Whether `simulate` returns a pair ``(y, J)`` of its curve and that curve's derivatives, in
+        any form that `Optimizer.tell` takes. They replace the probes. It does not work with
+        `corners`, `coarse`, discrete parameters, ``noisy=True`` or ``method="paper"``.
     goal : float, optional
         Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
         curves are noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
@@ -126,7 +131,7 @@ def minimize(
     >>> result.x.round(2)
     array([0.5, 1. ])
     """
-    from mmfbo._running.arguments import coarse_for, runner_for
+    from mmfbo._running.arguments import check_jac, coarse_for, runner_for
     from mmfbo._running.progress import Progress
     from mmfbo._running.searching import SearchLoop, sole_run
 
@@ -155,6 +160,11 @@ def minimize(
         rng=rng,
     )
     ledger = ledger_of(optimizer)
+    if check_jac(jac):
+        if coarse is not None:
+            raise ValueError("jac cannot be combined with coarse; leave one of them out")
+        ledger.require_jacobians(budget, "budget")
+        runner.jac = True
     rough = coarse_for(ledger.campaign, coarse, coarse_budget, executor, batch_size)
     with sole_run(ledger, checkpoint, budget, "run"):
         loop = SearchLoop(

@@ -199,6 +199,7 @@ class Optimizer:
         y: Any,
         *,
         corner: Any = None,
+        jac: Any = None,
         note: str | Sequence[str | None] | None = None,
     ) -> None:
         """Record one evaluation or a stack of them, asked for or not.
@@ -214,10 +215,14 @@ class Optimizer:
             failed.
         corner : optional
             With `corners`, the run's: as `ask` gave it, or by name. A stack takes one or a list.
+        jac : array_like, shape (T, d), or dict by curve name, optional
+            The derivatives of y as it is told, before any transform, by each parameter in its own
+            units. NaN, or a curve that the dict lacks, marks what is not known. A stack takes a
+            list, with None for a run that has none.
         note : str or sequence of str, optional
             Text to keep with the evaluation, such as the simulator's error output.
         """
-        self._ledger.tell(x, y, note, corner=corner)
+        self._ledger.tell(x, y, note, corner=corner, jac=jac)
 
     def cancel(self, x: ArrayLike | dict[str, Any], corner: Any = None) -> None:
         """Forget pending designs that will not be run. They cost no evaluation.
@@ -254,7 +259,7 @@ class Optimizer:
         """
         self._ledger.withdraw(index)
 
-    def replace(self, index: int, y: Any, *, note: str | None = None) -> None:
+    def replace(self, index: int, y: Any, *, jac: Any = None, note: str | None = None) -> None:
         """Withdraw an evaluation, and record its design again with the right curve, in one step.
 
         Parameters
@@ -263,10 +268,12 @@ class Optimizer:
             Its row in ``result().X``. The correction becomes the last row.
         y : array_like, shape (T,), or (t, y), or dict by curve name, or None
             The right curve, as for `tell`.
+        jac : optional
+            Its Jacobian, as for `tell`. That of the withdrawn evaluation is not kept.
         note : str, optional
             Text to keep with the correction.
         """
-        self._ledger.replace(index, y, note)
+        self._ledger.replace(index, y, note, jac)
 
     @property
     def pending(self) -> Any:

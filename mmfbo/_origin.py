@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 from mmfbo._problem import verdict
 from mmfbo._problem.constraints import from_rows
 from mmfbo._problem.corners import Corners
-from mmfbo._problem.curves import Curve
+from mmfbo._problem.curves import Curve, Response
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._problem.verdict import Binding, Reading
 
 STORED_KEYS = (
     "_target_stated", "_space_stated", "_binding", "_checkpoint", "_corners", "_readings",
-    "_disqualified",
+    "_disqualified", "_jacobian",
 )  # fmt: skip
 """The entries that an origin has in a result's pickle."""
 
@@ -40,16 +40,18 @@ class Origin:
 
     `space` is None for a result that holds no bounds. `runs` are by corner, or under None without
     corners, and the worst comes first. With a cost or corners, `disqualified` are the evaluations
-    that cannot be met whatever their margin, for lack of points or for their design.
+    that cannot be met whatever their margin, for lack of points or for their design. `jacobian` is
+    the answer's if it has one, less what the curves contradict.
     """
 
     def __init__(
         self, target: Target, space: Space | None, checkpoint: str | None,
         runs: dict[str | None, Run], corners: Corners | None = None,
-        disqualified: Sequence[int] = (),
+        disqualified: Sequence[int] = (), jacobian: Response | None = None,
     ) -> None:  # fmt: skip
         self.target, self.space, self.checkpoint = target, space, checkpoint
         self._runs, self.corners, self.disqualified = runs, corners, disqualified
+        self.jacobian = jacobian
 
     @functools.cached_property
     def binding(self) -> Binding | None:
@@ -84,6 +86,8 @@ class Origin:
             },
             "_disqualified": list(self.disqualified),
         }
+        if self.jacobian is not None:
+            entries["_jacobian"] = self.jacobian
         if self.corners is not None:
             entries["_corners"] = self.corners.stored()
         if (space := self.space) is not None:
@@ -103,6 +107,7 @@ class StoredOrigin(Origin):
         self.corners = Corners.restored(entries["_corners"]) if "_corners" in entries else None
         self.binding = entries["_binding"] and Binding(*entries["_binding"])
         self.disqualified = entries.get("_disqualified", ())
+        self.jacobian = entries.get("_jacobian")
 
     @functools.cached_property
     def judged(self) -> dict[str | None, Judged] | None:

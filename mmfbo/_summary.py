@@ -54,6 +54,7 @@ def summarize(
         for corner, row in (rows | at_corners).items()
     }
     disqualified = _disqualified(history) if corners or target.cost else ()
+    jacobian = history.believed_jacobian(answer.row) if answer and not corners else None
     costs = history.costs()
     if target.cost is not None and answer is not None and answer.noisy:
         message += f"; {_NOISY_COST}"
@@ -89,7 +90,7 @@ def summarize(
         corner=tuple(map(corners.name_of, history.X)) if corners else DERIVED,
         at_corners=at_corners,
         coarse_nfev=len(campaign.coarse.runs),
-        _origin=Origin(target, space, campaign.path, runs, corners, disqualified),
+        _origin=Origin(target, space, campaign.path, runs, corners, disqualified, jacobian),
     )
 
 

@@ -348,6 +348,8 @@ class Campaign:
             history, search, space = holding.history, holding.search, holding.space.narrow
         if (self.carried or len(self.guesses)) and (x := self._next_guess(holding)) is not None:
             return x
+        if history.jacobians and (x := history.jacobians.test) is not None and self.is_new(x):
+            return x.copy()
         if (lacking := self._starts_lacking(history)) > 0:
             if not space.constrained:
                 x = np.clip(self._starting_design(lacking), space.low, space.high)

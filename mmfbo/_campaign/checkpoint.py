@@ -17,8 +17,8 @@ from mmfbo._campaign import store as _store
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.corners.campaign import new_campaign
 from mmfbo._campaign.history import UNASKED, Marks
-from mmfbo._campaign.layout import Layout, current_names
-from mmfbo._campaign.records import as_curve, as_row
+from mmfbo._campaign.layout import Layout
+from mmfbo._campaign.records import as_curve, as_row, put_jacobian, with_stored_jacobian
 from mmfbo._campaign.restating import Restatement
 from mmfbo._campaign.store import Store
 from mmfbo._methods import restore
@@ -26,6 +26,7 @@ from mmfbo._methods.evidence import Request
 from mmfbo._methods.protocol import resume
 from mmfbo._problem.constraints import from_rows, split
 from mmfbo._problem.corners import COLUMN, Corners
+from mmfbo._problem.parameters import current_names
 from mmfbo._problem.space import Space
 
 _T = TypeVar("_T")
@@ -200,6 +201,7 @@ def _write_progress(
     store.upgrade()
     for index in range(stored.get("evaluations", 0), len(history)):
         store.append(index, as_row(history, index))
+        put_jacobian(store, history, index)
     state = {
         "mmfbo": __version__,
         "run": run,
@@ -245,6 +247,7 @@ def _adopt(store: Store, state: dict[str, Any], campaign: Campaign, digest: str)
         if len(row.x) != space.size or (row.y is not None and len(row.y) != target.size):
             raise _store.damaged(store.path, f"evaluation {len(history)} has the wrong length")
         curve = as_curve(row, target, f"evaluation {len(history)} in {store.path}")
+        curve = with_stored_jacobian(store, history, curve)
         history.append(row.x, curve, row.note, row.asked, answers.get(len(history), UNASKED))
     pending = [np.array(x, dtype=float) for x in state["pending"]]
     requests = map(Request, state.get("pending_ids", range(len(pending))), pending)

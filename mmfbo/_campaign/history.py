@@ -8,6 +8,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._campaign.filling import Filling
+from mmfbo._campaign.jacobians import Jacobians
 from mmfbo._campaign.rows import Rows
 from mmfbo._kernels import native
 from mmfbo._methods.evidence import Evidence, Request
@@ -48,6 +49,7 @@ class History:
     `asked` holds the pending design that an evaluation answered, where it was told otherwise, and
     `answers` the id of each one's request. `barred` are evaluations that are known to break
     constraints whose code is not at hand, and `recorded` the costs that such a function gave.
+    `jacobians` is None until an evaluation brings one.
     """
 
     def __init__(self, space: Space, target: Target) -> None:
@@ -62,6 +64,7 @@ class History:
         self._X = Rows(space.size)
         self._Y = Rows(target.size, complex if target.may_be_complex else float)
         self._own_grids: dict[int, dict[str, tuple[Array, Response]]] = {}
+        self._jacobians: dict[int, Response] = {}
         self._standings: list[int] = []
         self._tabulate()
 
@@ -117,10 +120,16 @@ class History:
             standing = max(standing, INELIGIBLE)
         costs = None if self.target.cost is None else self._costs_of(index, x, y)
         design = self._X.append(x)
+        if isinstance(y, Sampled) and y.jacobian is not None:
+            self._jacobians[index] = y.jacobian
+            if self.jacobians is None:
+                self._tabulate()
         if costs is not None:
             self._costs.append(costs)
         if isinstance(y, Sampled):
-            self._own_grids[index], y = y.own, y.values
+            if y.own:
+                self._own_grids[index] = y.own
+            y = y.values
         if asked is not None:
             self.asked[index] = np.ascontiguousarray(asked)
         self.notes.append(note)
@@ -146,6 +155,10 @@ class History:
         )
         if self.target.cost is not None:
             self._tables.set_costs(index, self._costs.view()[index])
+        if self.jacobians is not None:
+            curve = self.Y[index] if standing in (ELIGIBLE, INELIGIBLE) else None
+            asked = self.asked.get(index, x)
+            self.jacobians.enter(index, x.copy(), asked, curve, self._jacobians.get(index))
         if standing != WITHDRAWN and (gapped or index in self._own_grids):
             if gapped:
                 self._filling.add(index, self._residual(index))
@@ -159,7 +172,9 @@ class History:
 
     def _tabulate(self) -> None:
         """Derive from the evaluations all that depends on more than one of them."""
-        self._tables = native.Tables(self.space.packed, self.target.loss.packed)
+        sloped = bool(self._jacobians)
+        self._tables = native.Tables(self.space.packed, self.target.loss.packed, sloped)
+        self.jacobians = Jacobians(self.space, self.target, self._tables) if sloped else None
         self._filling = Filling(self.target, self._tables)
         self._partial: set[int] = set()
         X, Y = self.X, self.Y.view(np.float64)
@@ -189,9 +204,16 @@ class History:
             self.__dict__ = _retold(*problem, told, self.recorded).__dict__
 
     def curve(self, index: int) -> Curve:
-        """Return one evaluation's curve as it was checked, with any grids of its own."""
-        own = self._own_grids.get(index)
-        return self.Y[index] if own is None else Sampled(self.Y[index], own)
+        """Return one evaluation's curve as it was checked, with its own grids and Jacobian."""
+        if index not in self._own_grids and index not in self._jacobians:
+            return self.Y[index]
+        return Sampled(self.Y[index], self._own_grids.get(index, {}), self._jacobians.get(index))
+
+    def believed_jacobian(self, index: int) -> Response | None:
+        """Return an evaluation's Jacobian if it has one, with NaN for what is set aside."""
+        if self.jacobians is None or index not in self._jacobians:
+            return None
+        return self.jacobians.believed(self._jacobians[index])
 
     def told(self, index: int) -> Evaluation:
         """Return what `append` was given for one evaluation."""

@@ -16,7 +16,7 @@ from mmfbo._base.arrays import Array
 from mmfbo._campaign import records
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.store import Row, Store
-from mmfbo._problem.parameters import default_names
+from mmfbo._problem.parameters import are_unnamed, current_names
 from mmfbo._problem.target import UNNAMED
 
 _ADVICE = "state the problem as before, or choose another checkpoint"
@@ -64,7 +64,7 @@ class Layout:
         old, new = current_names([entry["name"] for entry in stored], space.names), space.names
         if old == new:
             return list(new)
-        unnamed = _are_unnamed(old, new)
+        unnamed = are_unnamed(old, new)
         refusal = (
             f"the checkpoint {self._store.path} has the parameters {list(old)}, but bounds has "
             f"{list(new)}"
@@ -161,15 +161,6 @@ class Layout:
             np.concatenate([runs[_ON_GRID][1] for runs in kept]),
             {number: runs[_OWN] for number, runs in enumerate(kept) if _OWN in runs},
         )
-
-
-def current_names(stored: Sequence[str], names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the stored parameters' names, or the present ones where they go by place alone."""
-    return names if len(stored) == len(names) and _are_unnamed(stored, names) else tuple(stored)
-
-
-def _are_unnamed(old: Sequence[str], new: Sequence[str]) -> bool:
-    return any(default_names(len(names)) == tuple(names) for names in (old, new))
 
 
 def _spare(curve: str, index: int | None = None) -> str:

@@ -14,7 +14,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.checks import require_room
 from mmfbo._campaign.campaign import Campaign, Ending
+from mmfbo._campaign.jacobians import require_use
+from mmfbo._problem.curves import Curve
+from mmfbo._problem.jacobian import with_jacobian
 from mmfbo._problem.labels import rows_like
 
 if TYPE_CHECKING:
@@ -80,6 +84,7 @@ class Ledger:
         answers: Callable[[], Array] | None = None,
         for_explain: bool = False,
         corner: Any = IN_THE_RUN,
+        jac: Any = None,
     ) -> None:
         """Check and record one evaluation or a stack, as `Optimizer.tell` describes.
 
@@ -90,13 +95,17 @@ class Ledger:
         """
         campaign = self.campaign
         usual = type(y) is np.ndarray and not (answers or for_explain or self.checkpoint)
+        usual = usual and jac is None and campaign.history.jacobians is None
         usual = usual and (corner is IN_THE_RUN or corner is campaign.corners is None)
         if usual and (request := campaign.request_for(x)):
             # The design was checked, and given its room, when it was asked for.
             curve, (text,) = campaign.target.check_curve(y), _check_notes(note, 1)
             return self.change(lambda: campaign.answer_request(request, curve, text))
         X = self._runs(x, corner, "tell")
-        if len(X) == 1 and not (isinstance(y, list | tuple) and len(y) == 1):
+        is_one = len(X) == 1 and not (isinstance(y, list | tuple) and len(y) == 1)
+        if jac is not None:
+            Y = self._with_jacobians([y] if is_one else y, [jac] if is_one else jac, len(X))
+        elif is_one:
             Y = [campaign.target.check_curve(y)]
         else:
             Y = campaign.target.check_curves(rows_like(y, x), len(X))
@@ -109,7 +118,37 @@ class Ledger:
                 campaign.mark_for_explain(len(X))
             campaign.tell(X, Y, notes, asked)
 
+        known = self._contradicted()
         self.change(step)
+        if found := [name for name in self._contradicted() if name not in known]:
+            warnings.warn(
+                f"the curves contradict the Jacobian's column for {' and '.join(found)}, so it is "
+                "set aside; check its sign, its unit and the order of the columns",
+                stacklevel=3,
+            )
+
+    def _contradicted(self) -> list[str]:
+        jacobians = self.campaign.history.jacobians
+        return [] if jacobians is None else jacobians.wrong
+
+    def require_jacobians(self, evaluations: int, name: str) -> None:
+        """Refuse Jacobians that cannot be used, or that cannot fit for so many evaluations."""
+        campaign = self.campaign
+        space, target = campaign.stated
+        require_use(space, campaign.options, has_corners=campaign.corners is not None)
+        points = target.size * (1 + target.may_be_complex) * (1 + space.size)
+        require_room(evaluations, points, f"{name}, counting each derivative as a point")
+
+    def _with_jacobians(self, Y: Any, jacs: Any, count: int) -> list[Curve]:
+        campaign = self.campaign
+        self.require_jacobians(len(campaign.history) + count, "tell")
+        if not all(_is_a_stack(given, count) for given in (Y, jacs)):
+            raise ValueError(
+                f"for {count} designs, y and jac must each be a list or an array with {count} "
+                "entries; a run that has no Jacobian has None"
+            )
+        pairs = zip(Y, jacs, strict=True)
+        return [with_jacobian(campaign.target, campaign.space.names, *pair) for pair in pairs]
 
     def _runs(self, x: Any, corner: Any, method: str) -> Array:
         """Return designs as the campaign holds them, with their corners if it has any."""
@@ -131,16 +170,19 @@ class Ledger:
         """Mark one evaluation as wrong, or several, by their rows or by a mask over all rows."""
         self.change(lambda: self.campaign.withdraw(self._rows(index)), searches=True)
 
-    def replace(self, index: Any, y: Any, note: Any = None) -> None:
+    def replace(self, index: Any, y: Any, note: Any = None, jac: Any = None) -> None:
         """Withdraw one evaluation, and record its design again with the curve y."""
         campaign = self.campaign
         if np.ndim(index):
             raise TypeError(f"index must be one row of result().X, not {reprlib.repr(index)}")
-        curve, notes = campaign.target.check_curve(y), _check_notes(note, 1)
+        curves = (
+            [campaign.target.check_curve(y)] if jac is None else self._with_jacobians([y], [jac], 1)
+        )
+        notes = _check_notes(note, 1)
 
         def step() -> None:
             campaign.target.require_room(len(campaign.history) + 1, "replace")
-            campaign.replace(self._rows(index)[0], curve, notes[0])
+            campaign.replace(self._rows(index)[0], curves[0], notes[0])
 
         self.change(step, searches=True)
 
@@ -191,6 +233,11 @@ class Ledger:
         except (OSError, ValueError) as error:
             warnings.warn(f"using the evaluations in memory, because {error}", stacklevel=3)
         return self.campaign
+
+
+def _is_a_stack(given: Any, count: int) -> bool:
+    is_listed = isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim)
+    return bool(is_listed and len(given) == count)
 
 
 def _check_notes(note: Any, count: int) -> list[str | None]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.history import History
-from mmfbo._campaign.store import Row
+from mmfbo._campaign.store import Row, Store
 from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
+from mmfbo._problem.parameters import current_names
 from mmfbo._problem.target import Target
 from mmfbo._problem.thinning import thinned
 
@@ -32,6 +33,36 @@ def as_curve(row: Row, target: Target, name: str) -> Curve:
         for number, run in unpacked(row.samples).items()
     }
     return Sampled(values, own) if own else values
+
+
+def put_jacobian(store: Store, history: History, index: int) -> None:
+    """Store an evaluation's Jacobian if it has one, with the names of its rows and columns."""
+    if isinstance(curve := history.curve(index), Sampled) and (J := curve.jacobian) is not None:
+        parts = {name: [part.start, part.stop] for name, part in history.target.segments.items()}
+        names = {"parameters": history.space.names, "curves": parts, "complex": J.dtype.kind == "c"}
+        store.put(f"jacobian/{index}/names", names)
+        store.put(f"jacobian/{index}", np.ascontiguousarray(J).view(np.float64))
+
+
+def with_stored_jacobian(store: Store, history: History, curve: Curve) -> Curve:
+    """Return the next evaluation's curve with its Jacobian, laid out for the present problem."""
+    item, target = f"jacobian/{len(history)}", history.target
+    if not store.has(item):
+        return curve
+    names, flat = store.get_json(f"{item}/names"), store.get_array(item)
+    stored = (flat.view(np.complex128) if names["complex"] else flat).reshape(
+        -1, len(names["parameters"])
+    )
+    parameters, parts = current_names(names["parameters"], history.space.names), names["curves"]
+    if len(parts) == len(target.curves) == 1:
+        parts = dict(zip(target.curves, parts.values(), strict=True))
+    J = np.full((target.size, history.space.size), np.nan, history.Y.dtype)
+    for name in parts.keys() & target.curves.keys():
+        for column, parameter in enumerate(history.space.names):
+            if parameter in parameters:
+                values = stored[slice(*parts[name]), parameters.index(parameter)]
+                J[target.segments[name], column] = values if J.dtype.kind == "c" else values.real
+    return Sampled(on_grid(curve), curve.own if isinstance(curve, Sampled) else {}, J)
 
 
 def values_of(row: Row, size: int) -> Response:

@@ -20,7 +20,7 @@ from mmfbo._explain.spread import Spread
 from mmfbo._optimizer import own_generator
 from mmfbo._problem.corners import Corners
 from mmfbo._result import Result, origin_of
-from mmfbo._running.arguments import check_catch, runner_for
+from mmfbo._running.arguments import check_catch, check_jac, runner_for
 from mmfbo._running.runner import Runner
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ def explain(
     checkpoint: str | os.PathLike[str] | Literal[False] | None = None,
     constraints: Any = (),
     cost: Callable[[Array], float] | None = None,
+    jac: bool | None = None,
     rng: Any = 0,
 ) -> Explanation:
     """Say which parameters matter, how exactly they must be made, and how many parts will pass.
@@ -72,6 +73,9 @@ def explain(
         The run's constraints, if any are nonlinear and the result was pickled.
     cost : callable, optional
         The run's cost, if that is a function and the result was pickled.
+    jac : bool, optional
+        Whether `simulate` returns a pair ``(y, J)``. By default it does if the answer had a
+        Jacobian. That Jacobian gives the slopes in either case.
     rng : int or numpy.random.Generator, optional
         Seeds the Monte Carlo sample. By default the same call gives the same figures.
 
@@ -104,6 +108,10 @@ def explain(
         budget = 2 * sum(entry.low < entry.high for entry in (result.bounds or {}).values())
         budget *= max(len(result.corners), 1)
     runner = _runner(simulate, budget, check_catch(catch), executor, origin_of(result).corners)
+    if runner is not None:
+        runner.jac = origin_of(result).jacobian is not None if jac is None else check_jac(jac)
+    elif jac is not None:
+        raise ValueError("jac is for further evaluations, so it needs simulate")
     budget = 0 if budget is None else whole_number(budget, "budget")
     return explain_with(result, spread, runner, budget, checkpoint, constraints, rng, cost)
 

@@ -66,7 +66,7 @@ class Prices:
 
     def _rise(self, site: Site) -> Site:
         """Return a site whose curve is the cost. A function is cheap, so it gets more designs."""
-        cost, steps, costs = self._record.target.cost, site.steps, self._costs[site.rows]
+        cost, steps, costs = self._record.target.cost, site.steps, self._record.costs(site)
         assert cost is not None
         if cost.function is not None and not cost.is_lost:
             axes, lengths = list(range(site.space.d)), site.scale * np.array([0.1, 1]) * UNIT
@@ -80,7 +80,7 @@ class Prices:
         rows = np.r_[site.rows, np.full(len(steps) - len(site.rows), site.rows.max())]
         return dataclasses.replace(
             site, loss=_RISE.loss, steps=steps[known], residuals=rises - _RISE.centre,
-            rows=rows[known], unseen=np.zeros(len(rises), dtype=bool),
+            rows=rows[known], unseen=np.zeros(len(rises), dtype=bool), linearised=None,
         )  # fmt: skip
 
     def cost_at(self, x: Array) -> float:

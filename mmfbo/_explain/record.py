@@ -103,7 +103,7 @@ class Record(Ledger):
         self._keeper.attach(path)
         self._keeper.require_writable()
 
-    def tell(self, x: Any, y: Any, note: Any = None, **_: Any) -> None:
+    def tell(self, x: Any, y: Any, note: Any = None, *, jac: Any = None, **_: Any) -> None:
         """Record one evaluation: in memory first, so that a failing file cannot lose it."""
         curve = self.campaign.target.check_curve(y)
         self._note_peaks(curve)
@@ -111,7 +111,7 @@ class Record(Ledger):
         if coverage(self.campaign.target, curve):
             self.unseen.add(len(self.campaign.history) - 1)
         if self._keeper is not None:
-            self._keeper.tell(x, curve, note, for_explain=True)
+            self._keeper.tell(x, curve if jac is None else y, note, for_explain=True, jac=jac)
 
     @property
     def has_standard_errors(self) -> bool:
@@ -194,10 +194,25 @@ class Record(Ledger):
         failed[order[0]] = False
         order = order[~failed[order]]
         unseen = [rows[row] in self.unseen or not history.is_whole(row) for row in usable[order]]
-        return Site(
+        site = Site(
             self.space, loss, x, evidence.U[order] - u, evidence.R[order], rows[usable[order]],
             np.vstack([evidence.failed, evidence.U[failed]]) - u, np.array(unseen), corner,
         )  # fmt: skip
+        # Neighbours that shared the answer's noise would pass for evidence against it.
+        if (jacobian := origin_of(self.result).jacobian) is None or is_noisy(self.result):
+            return site
+        return site.with_jacobian(self.target, history.Y[usable[order[0]]], jacobian)
+
+    def costs(self, site: Site) -> Array:
+        """Return (n,) the cost of each of the site's rows, or NaN."""
+        costs, cost = self.campaign.history.costs()[site.rows], self.target.cost
+        if site.linearised is not None and cost is not None:
+            count = len(site.linearised)
+            pairs = zip(site.designs_at(site.steps[-count:]), site.linearised, strict=True)
+            costs[-count:] = [
+                np.nan if cost.function else self.target.costs(*p).max() for p in pairs
+            ]
+        return costs
 
     def curves(self, site: Site, rows: Any) -> Response:
         """Return (k, T) the curves of some of the site's rows, with the gaps that count filled.
@@ -205,7 +220,11 @@ class Record(Ledger):
         A phase is unwrapped, as the loss takes it.
         """
         target, points = self.target, site.loss.points
-        Y, R = target.with_phases(self.campaign.history.Y[site.rows[rows]]), site.residuals[rows]
+        Y = self.campaign.history.Y[site.rows[rows]]
+        if site.linearised is not None:
+            place = np.arange(len(site.rows))[rows] - len(site.rows) + len(site.linearised)
+            Y[place >= 0] = site.linearised[place[place >= 0]]
+        Y, R = target.with_phases(Y), site.residuals[rows]
         filled: Array = R[:, :points]
         if np.iscomplexobj(Y) and site.loss.paired:
             filled = filled + 1j * R[:, points:]

@@ -11,6 +11,8 @@ from mmfbo._base.arrays import Array, Indices
 from mmfbo._explain.record import Record
 from mmfbo._explain.slopes import Slopes, transformed_slopes
 from mmfbo._problem.curves import Response
+from mmfbo._problem.jacobian import NUDGE
+from mmfbo._result import origin_of
 
 
 def sensitivities(record: Record, corners: Sequence[Slopes]) -> dict[str, Any]:
@@ -59,4 +61,15 @@ def _at_corner(record: Record, slopes: Slopes) -> Response:
         J[~slopes.supports(Y[:, part] - Y[0, part]), part] = np.nan
     sensitivity = np.full((space.size, target.size), np.nan, J.dtype)
     sensitivity[space.free[slopes.supported]] = np.where(np.isinf(J), np.nan, J)[slopes.supported]
+    if (told := origin_of(record.result).jacobian) is None:
+        return sensitivity
+    # Unwrapping has made a phase of the curve, and its slopes must follow.
+    y, nudge = record.campaign.history.Y[site.rows[0]], NUDGE / space.unit_slope(site.x)[:, None]
+    with np.errstate(all="ignore"):
+        ends = [
+            [target.with_phases(end) for end in y + n * told.T[space.free]] for n in (-nudge, nudge)
+        ]
+        J = transformed_slopes(target, Y[0], (np.array(ends[1]) - ends[0]) / (2 * nudge))
+    J = J if np.iscomplexobj(sensitivity) else J.real
+    sensitivity[space.free] = np.where(np.isfinite(J), J, sensitivity[space.free])
     return sensitivity

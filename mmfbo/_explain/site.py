@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._explain.local import LocalModel, neighbours
+from mmfbo._problem.curves import Response
 from mmfbo._problem.loss import Loss
 from mmfbo._problem.space import Space
+from mmfbo._problem.target import Target
 
 # Designs closer than this share of the parameters' scale differ mostly by a solver's rounding.
 FINEST_STEP = 1e-4
 NO_ROOM = 1e-7  # Opposite constraints that leave less of the cube between them are an equality.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Site:
     """What the runs at one corner show near the answer x. Its own evaluation is the first."""
 
@@ -31,6 +33,8 @@ class Site:
     failed: Array  # (f, d) the steps at which the simulator failed
     unseen: Mask  # (n,) the runs that gave too few points to meet the limits
     corner: str | None = None  # None if the problem has no corners
+    # (k, size) the curves of the last k rows, if those are no runs but come from a Jacobian
+    linearised: Response | None = None
 
     @property
     def u(self) -> Array:
@@ -55,6 +59,21 @@ class Site:
     def is_thin(self) -> bool:
         """Whether the designs are too few to fit a plane and then check it."""
         return len(self.steps) < self.space.d + 2
+
+    def with_jacobian(self, target: Target, y: Response, jacobian: Response) -> Site:
+        """Return the site with a close neighbour along each axis whose slope is known in full."""
+        space, length = self.space, 3 * FINEST_STEP * self.scale
+        changes = length * (jacobian[:, space.free] / space.unit_slope(self.x)).T
+        known = np.isfinite(changes[:, target.active]).all(axis=1)
+        curves = y + changes[known]
+        if not len(curves) or not np.isfinite(R := np.array([*map(target.residual, curves)])).all():
+            return self
+        return dataclasses.replace(
+            self, steps=np.vstack([self.steps, length * np.eye(space.d)[known]]),
+            residuals=np.vstack([self.residuals, R]), linearised=curves,
+            rows=np.pad(self.rows, (0, len(R)), constant_values=self.rows[0]),
+            unseen=np.pad(self.unseen, (0, len(R)), constant_values=self.unseen[0]),
+        )  # fmt: skip
 
     def model(self, unit: Array, gap: float, reach: float) -> tuple[LocalModel, Indices]:
         """Return a model and its rows of `steps`; `gap` and `reach` are in `unit`s."""

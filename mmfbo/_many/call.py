@@ -32,6 +32,7 @@ _REFUSED = {
     "executor": "it runs the targets on `workers` threads",
     "batch_size": "each fit evaluates one design at a time, and `workers` fits run side by side",
     "corners": "use minimize, which chooses the corners to run",
+    "jac": "call minimize for each target",
     "cost": "call minimize for each target",
     "callback": "use progress=True, or call minimize for each target",
     "checkpoint": "fit the targets in slices, and save the fits of each",

@@ -18,10 +18,11 @@ Response = NDArray[Any]
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sampled:
-    """An evaluation of which some curves came on grids of their own."""
+    """An evaluation of which some curves came on grids of their own, or with a Jacobian."""
 
     values: Response  # every curve on the problem's grid, end to end
     own: dict[str, tuple[Array, Response]]  # by curve name, its ascending points and its values
+    jacobian: Response | None = None  # (size, parameters) on the grid, with NaN where not known
 
 
 Curve = Response | Sampled

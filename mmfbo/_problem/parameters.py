@@ -6,7 +6,7 @@ import dataclasses
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -183,6 +183,15 @@ def _check_range(low: Any, high: Any, log: bool) -> None:
 def default_names(count: int) -> tuple[str, ...]:
     """Return the names of parameters that were given none."""
     return tuple(f"x{index}" for index in range(count))
+
+
+def current_names(stored: Sequence[str], names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the stored parameters' names, or the present ones where they go by place alone."""
+    return names if len(stored) == len(names) and are_unnamed(stored, names) else tuple(stored)
+
+
+def are_unnamed(old: Sequence[str], new: Sequence[str]) -> bool:
+    return any(default_names(len(names)) == tuple(names) for names in (old, new))
 
 
 def read_bounds(bounds: Any) -> dict[str, Parameter]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from mmfbo._base.checks import whole_number
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._problem.corners import Corners
@@ -43,6 +45,16 @@ def coarse_for(
     given = None if budget is None else whole_number(budget, "coarse_budget")
     budget = coarse_budget_for(campaign, given)
     return Coarse(runner_for(coarse, Exception, executor, batch_size), budget)
+
+
+def check_jac(jac: Any) -> bool:
+    """Return whether the simulator gives a Jacobian with each curve."""
+    if not isinstance(jac, bool | np.bool_):
+        raise TypeError(
+            f"jac must be True or False, not {jac!r}; one run gives both, so have simulate return "
+            "the pair (y, J)"
+        )
+    return bool(jac)
 
 
 def check_simulator(simulate: Any) -> None:

@@ -7,6 +7,7 @@ import contextlib
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
+from mmfbo._problem.jacobian import split_outcome
 from mmfbo._running.runner import Outcome, Runner
 from mmfbo._status import Status
 from mmfbo._summary import summarize
@@ -114,7 +115,9 @@ class Loop(abc.ABC):
 
     def _tell_in_memory(self, outcome: Outcome) -> None:
         # A malformed curve raises here, and is no reason to give up the file.
-        self.campaign.target.check_curve(outcome.y)
+        self.campaign.target.check_curve(
+            split_outcome(outcome.y)[0] if self.runner.jac else outcome.y
+        )
         self.ledger.detach()
         self._tell_once(outcome)
 

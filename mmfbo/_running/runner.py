@@ -10,6 +10,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
+from mmfbo._problem.jacobian import split_outcome
 
 
 class Outcome(NamedTuple):
@@ -31,6 +32,9 @@ class Runner(abc.ABC):
 
     width = 1
     """How many designs run at once."""
+
+    jac = False
+    """Whether the simulator gives a pair of a curve and its Jacobian."""
 
     def __init__(self) -> None:
         self.finished: list[Outcome] = []
@@ -59,6 +63,10 @@ class Runner(abc.ABC):
     def record(self, ledger: Ledger, outcome: Outcome) -> bool:
         """Tell an outcome, and return whether it has become the last evaluation."""
         x, y, target = outcome.x, outcome.y, ledger.campaign.target
+        if self.jac:
+            y, jac = split_outcome(y)
+            ledger.tell(x, y, outcome.note, jac=jac)
+            return True
         # The ledger checks every curve. One that may be refused is checked here too, so that the
         # error names the simulator.
         if type(y) is not np.ndarray or y.shape != (target.size,) or y.dtype.kind != "f":

@@ -28,6 +28,7 @@ _IN_THE_LOOP = "your loop decides when to stop, and jit.best gives g after any t
 _REFUSED = {
     "checkpoint": "a search is one array, which numpy.save can store",
     "corners": "use minimize, which chooses the corners to run",
+    "jac": "use minimize or Optimizer for a simulator that gives derivatives",
     "cost": "use minimize or Optimizer for the least cost within limits",
     "goal": _IN_THE_LOOP,
     "patience": _IN_THE_LOOP,
