@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 import mmfbo
+from benchmarks.coarse.adjoint import slsqp_runs, with_jacobian
 from benchmarks.signoff.protocol import start
 from mmfbo._base.arrays import Array
 from mmfbo.experiments._tables import markdown
@@ -33,7 +34,9 @@ METHODS: dict[str, Callable[[ModuleType, Array], dict[str, Any]]] = {
     "no help": lambda problem, x0: {},
     "coarse": lambda problem, x0: {"coarse": partial(problem.simulate, fine=False)},
     "useless": _useless,
+    "jacobians": lambda problem, x0: {"simulate": partial(with_jacobian, problem), "jac": True},
 }
+PEER = "slsqp"  # with the same Jacobians
 
 
 def solve(problem: ModuleType, method: str, seed: int) -> mmfbo.Result:
@@ -46,27 +49,34 @@ def solve(problem: ModuleType, method: str, seed: int) -> mmfbo.Result:
     )  # fmt: skip
 
 
-def _cell(results: list[mmfbo.Result]) -> tuple[float, str]:
+def _count(problem: ModuleType, method: str, seed: int) -> tuple[int | None, int]:
+    """Return the fine runs, or None if the budget ends first, and the coarse ones."""
+    if method == PEER:
+        return slsqp_runs(problem, start(problem, seed), BUDGET), 0
+    result = solve(problem, method, seed)
+    return result.nfev if result.met else None, result.coarse_nfev
+
+
+def _cell(counts: list[tuple[int | None, int]]) -> tuple[float, str]:
     """Return the median of the fine runs, and its words. An unsolved seed counts twice over."""
-    runs = median(result.nfev if result.met else 2 * BUDGET for result in results)
-    words = f"{runs:g} ({sum(result.met for result in results)} solved)"
-    if coarse := median(result.coarse_nfev for result in results):
-        words += f", {coarse:g} coarse"
-    return runs, words
+    fine, rough = zip(*counts, strict=True)
+    runs = median(count or 2 * BUDGET for count in fine)
+    words = f"{runs:g} ({sum(map(bool, fine))} solved)"
+    return runs, words + f", {median(rough):g} coarse" * any(rough)
 
 
 def main() -> None:
     """Print each problem's medians, and each method's geometric mean beside the first method's."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=PROBLEMS)
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--methods", nargs="+", choices=[*METHODS, PEER], default=[*METHODS, PEER])
     parser.add_argument("--seeds", type=int, default=9)
     args = parser.parse_args()
     rows, medians = [], []
     for name in args.problems:
         problem = importlib.import_module(f"benchmarks.coarse.{name}")
         runs, cells = zip(
-            *(_cell([solve(problem, m, k) for k in range(args.seeds)]) for m in args.methods),
+            *(_cell([_count(problem, m, k) for k in range(args.seeds)]) for m in args.methods),
             strict=True,
         )
         medians.append(runs)
