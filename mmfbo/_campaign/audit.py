@@ -112,7 +112,7 @@ class Audit:
     def _is_known(self, run: Run, channels: Indices) -> Array:
         """Return (d,) 1 for each axis whose slope is in use on that curve, and else 0."""
         assert run.slopes is not None
-        known = np.isfinite(run.slopes[:, channels]).any(axis=1)
+        known = np.asarray(np.isfinite(run.slopes[:, channels]).any(axis=1))
         known[self.wrong] = False
         return known.astype(float)
 
