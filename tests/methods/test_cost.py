@@ -217,3 +217,18 @@ def test_the_compiled_loops_refuse_a_cost():
 
     with pytest.raises(TypeError, match="does not take cost"):
         jit.search(BOX, T, budget=5, cost=price)
+
+
+@pytest.mark.parametrize("batch_size", [1, 4, 10])
+def test_a_noisy_measure_is_not_met_by_luck(batch_size):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+
+        def simulate(x, rng=rng):
+            return {"yield": x[0] + rng.normal(0, 0.03), "price": x[0] + (x[1] - 0.5) ** 2}
+
+        result = minimize(
+            simulate, [(0, 1)] * 2, {"yield": Limit(lower=0.45)}, cost="price", budget=40,
+            batch_size=batch_size, rng=seed,
+        )  # fmt: skip
+        assert not result.met or result.x[0] >= 0.45

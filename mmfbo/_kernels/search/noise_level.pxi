@@ -192,6 +192,9 @@ cdef inline bint is_filling_a_plate(const Run* run) noexcept nogil:
 
 
 cdef inline bint is_narrowly_met(const Run* run, idx row) noexcept nogil:
+    """Among fewer designs, the screen would take a noisy repeat for a spike."""
+    if run.known.usable.count < judged_for_noise(run):
+        return False
     return is_met(run.evidence, row) and 1 - score_of(run, row) < NARROW
 
 
