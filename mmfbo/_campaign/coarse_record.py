@@ -32,8 +32,10 @@ class Memory(NamedTuple):
     shift: tuple[float, ...] = ()
     radius: float = 1.0
     backoff: float = 0.0  # the margin that a step under a cost keeps, in tolerances
-    misses: int = 0  # fine runs in a row that the model did not predict,
-    idle: int = 0  # and that brought no gain
+    misses: int = 0  # fine runs in a row that the model did not predict
+    vain: int = 0  # fine runs in all that fell short of its promise
+    helped: bool = False  # whether it has predicted a run that gained
+    explored: bool = False  # whether other basins have been searched
     trial: tuple[float, ...] = ()  # the design that was proposed last,
     centre: int = -1  # and the fine run that it set out from
     ending: str = ""  # the kind of cause for which the guide stopped,

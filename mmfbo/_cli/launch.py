@@ -7,7 +7,7 @@ import contextlib
 import dataclasses
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from mmfbo._cli.config import Config, Simulator
 from mmfbo._optimizer import Optimizer, ledger_of
@@ -29,14 +29,27 @@ def simulator_of(config: Config, args: argparse.Namespace) -> tuple[Simulator, R
         workers=args.workers or config.simulator.workers,
         timeout=args.timeout or config.simulator.timeout,
     )
+    return simulator, recipe_of(config, simulator)
+
+
+def recipe_of(
+    config: Config,
+    simulator: Simulator,
+    table: str = "simulator",
+    needs: Collection[str] | None = None,
+) -> Recipe:
+    """Return how to set up a simulator's runs. `Recipe` describes the last two arguments."""
     try:
-        return simulator, Recipe(
+        return Recipe(
             simulator.command,
             simulator.templates,
             parameters=config.parameters,
             here=config.path.parent,
             files=[curve.output for curve in config.curves.values() if curve.output],
             corners=config.corners,
+            settings=simulator.settings,
+            table=table,
+            needs=needs,
         )
     except ValueError as error:
         raise ValueError(f"{config.path}: {error}") from None
@@ -62,9 +75,9 @@ def sole_use(
 
 
 @contextlib.contextmanager
-def noted_signals() -> Iterator[list[int]]:
+def noted_signals(received: list[int] | None = None) -> Iterator[list[int]]:
     """Note Ctrl-C and its kin in a list, so that none lands between a start and its record."""
-    received: list[int] = []
+    received = [] if received is None else received
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):

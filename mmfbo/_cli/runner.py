@@ -6,13 +6,14 @@ import cmath
 import contextlib
 import math
 import time
+from pathlib import Path
 
 import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.config import Config, Simulator
-from mmfbo._cli.config.curves import Told
+from mmfbo._cli.config.curves import Curve, Told
 from mmfbo._cli.ledger import NotPending, id_in, settle
 from mmfbo._cli.outputs import Absence, measures_in, without_value
 from mmfbo._cli.render.text import gist
@@ -58,6 +59,7 @@ class Jobs(Runner):
         self._config, self._simulator, self._recipe = config, simulator, recipe
         self._optimizer, self._progress, self._signals = optimizer, progress, signals
         self._campaign = ledger_of(optimizer).campaign
+        self.width = simulator.workers
         self._jobs: list[Job] = []
         self._attempts: dict[str, Attempt] = {}  # of the outcomes that are not yet recorded
         self._failures = 0  # in a row
@@ -68,7 +70,7 @@ class Jobs(Runner):
         if self._signals:
             raise Interrupted
         busy = len(self._jobs) + len(self.finished)
-        return busy < self._simulator.workers and not self.gave_up
+        return busy < self.width and not self.gave_up
 
     def start(self, x: Array) -> None:
         name, runs = id_in(self._campaign, x), self._simulator.runs
@@ -117,16 +119,8 @@ class Jobs(Runner):
         """Return a finished run's curves and measures, or raise ValueError with why it has none."""
         if attempt.failure:
             raise ValueError(attempt.failure)
-        config, files = self._config, {}
-        for name, curve in config.curves.items():
-            path = files[name] = attempt.folder / (curve.output or STDOUT)
-            if not path.is_file():
-                raise ValueError(f"the simulator did not write {curve.output} in its folder")
-            if curve.output is None and not path.stat().st_size:
-                raise ValueError(
-                    f"the simulator printed nothing; if it writes a file, name it as {curve.place}"
-                    ".output"
-                )
+        config = self._config
+        files = {name: self._file_of(attempt, curve) for name, curve in config.curves.items()}
         values: dict[str, Told] = {}
         for name, curve in config.sweeps.items():
             try:
@@ -145,6 +139,17 @@ class Jobs(Runner):
         self._check_absences(absences, gave_nothing=len(lacking) == len(values))
         note = f"no value for {', '.join(lacking)}" if lacking else None
         return Outcome(attempt.x, values, note)
+
+    def _file_of(self, attempt: Attempt, curve: Curve) -> Path:
+        path = attempt.folder / (curve.output or STDOUT)
+        if not path.is_file():
+            raise ValueError(f"the simulator did not write {curve.output} in its folder")
+        if curve.output is None and not path.stat().st_size:
+            raise ValueError(
+                f"the simulator printed nothing; if it writes a file, name it as {curve.place}"
+                ".output"
+            )
+        return path
 
     def _check_absences(self, absences: list[Absence], *, gave_nothing: bool) -> None:
         """Raise if a run leaves out a measure that no other run has given."""

@@ -49,7 +49,7 @@ class SearchLoop(Loop):
         self._queued = list(self.campaign.pending)[: max(budget - self.campaign.spent, 0)]
         self._inherited = len(self._queued)
         self._begun = False
-        self._steering = coarse and Steering(ledger, coarse, progress)
+        self._steering = coarse and Steering(ledger, coarse, budget, progress)
         self._started: list[Array] = []  # while the coarse model guides
         self._exhausted: SpaceExhausted | None = None
         self.reason, self._message = Status.RUNNING, ""
@@ -73,7 +73,7 @@ class SearchLoop(Loop):
         self._started = [x for x in self._started if campaign.is_pending(x)]
         if self._queued or campaign.is_opening():
             x = self._searched_design()
-        elif self._started or campaign.spent + len(campaign.requests) >= self._budget:
+        elif self._started:
             return None  # The guide learns from each run before it chooses the next.
         elif (x := self._steering.next_design()) is None:
             x = self._searched_design()

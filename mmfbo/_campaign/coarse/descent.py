@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,11 @@ from mmfbo._problem.target import Target
 REUSED = 3
 # The model is not exact, so neither need its optimum be. The search ends once d + 2 runs have
 # brought under this share of its whole gain,
-STALLED = 0.02
+STALLED = 0.05
 # or after so many times d + 1 runs.
 LONGEST = 15
+# A search for other basins goes on for so many times d + 1 runs, which is several restarts.
+EXPLORATION = 40
 
 
 class CoarseSpent(Exception):
@@ -44,6 +47,14 @@ class Standing(NamedTuple):
         if math.isinf(self.cost) and math.isinf(other.cost):
             return other.score - self.score
         return other.cost - self.cost
+
+
+class Found(NamedTuple):
+    """A design, with the curve and the standing that the corrected model gives it."""
+
+    x: Array
+    curve: Response
+    standing: Standing
 
 
 def standings(history: History) -> list[Standing]:
@@ -81,7 +92,7 @@ class Descent:
         rows = rows[distances[rows].argsort(kind="stable")[: REUSED * (space.d + 1)]]
         if len(rows):
             C = np.array([levels.curve_of(runs[row]) for row in rows])
-            self._tell(space.from_unit(V[rows]), C + self._model.remainder(V[rows]))
+            self._tell(space.from_unit(V[rows]), self._model.corrected(V[rows], C))
 
     def _tell(self, X: Array, S: Response) -> None:
         curves = S if self._levels.target.may_be_complex else S.real
@@ -91,25 +102,42 @@ class Descent:
             else:
                 self._inner.answer_request(request, y, None)
 
-    def run(self, width: int, most: int) -> tuple[Array, Response, Standing] | None:
-        """Return the best design after at most `most` coarse runs, its curve and its standing."""
-        history, window = self._inner.history, self._space.d + 2
-        width = min(width, self._space.d)
-        best = [min(standings(history))]
-        # Runs side by side teach less than runs in turn.
-        window = math.ceil(window / math.sqrt(width))
-        for _ in range(min(most, int(LONGEST * (self._space.d + 1) * math.sqrt(width))) // width):
-            try:
-                X = np.array(self._inner.ask(width))
-                self._tell(X, self._model(self._space.to_unit(X)))
-            except (CoarseSpent, SpaceExhausted):
-                break
-            best.append(min(standings(history)))
+    def descend(self, width: int, most: int) -> Found | None:
+        """Return the best design once the search stalls, or None if that is the centre.
+
+        It makes `width` coarse runs at a time, and at most `most` in all.
+        """
+        d = self._space.d
+        # Runs side by side teach less than runs in turn, so more of them are allowed.
+        waste = math.sqrt(min(width, d))
+        window, best = math.ceil((d + 2) / waste), []
+        for standing in self._steps(width, min(most, int(LONGEST * (d + 1) * waste))):
+            best.append(standing)
             if len(best) > 2 * window and _has_stalled(best, window):
                 break
-        ranks = standings(history)
-        row = history.rows[ranks.index(min(ranks))]
-        return None if row == 0 else (history.X[row].copy(), history.Y[row].copy(), min(ranks))
+        return self._best()
+
+    def explore(self, width: int, most: int) -> Found | None:
+        """Return the best design after the search has also restarted in other basins."""
+        for _ in self._steps(width, min(most, EXPLORATION * (self._space.d + 1))):
+            pass
+        return self._best()
+
+    def _steps(self, width: int, most: int) -> Iterator[Standing]:
+        """Yield the best standing at first, and after each batch of coarse runs."""
+        yield min(standings(self._inner.history))
+        width = min(width, self._space.d)
+        with contextlib.suppress(CoarseSpent, SpaceExhausted):
+            for _ in range(math.ceil(most / width)):
+                X = np.array(self._inner.ask(width))
+                self._tell(X, self._model(self._space.to_unit(X)))
+                yield min(standings(self._inner.history))
+
+    def _best(self) -> Found | None:
+        history, ranks = self._inner.history, standings(self._inner.history)
+        if not ranks or (row := history.rows[ranks.index(min(ranks))]) == 0:
+            return None
+        return Found(history.X[row].copy(), history.Y[row].copy(), min(ranks))
 
 
 def _has_stalled(best: list[Standing], window: int) -> bool:

@@ -5,54 +5,67 @@ from __future__ import annotations
 import json
 import math
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._campaign.coarse.descent import Descent, Standing, standings
-from mmfbo._campaign.coarse.levels import Levels, Simulate, fine_curves
-from mmfbo._campaign.coarse.model import Corrected
+from mmfbo._campaign.coarse.descent import Descent, Found, Standing, standings
+from mmfbo._campaign.coarse.levels import Simulate, fine_curves
+from mmfbo._campaign.coarse.model import corrected_model
 from mmfbo._campaign.coarse_record import CoarseRecord, CoarseRun, Memory
-from mmfbo._campaign.history import History
 from mmfbo._problem.curves import Response
+from mmfbo._problem.target import Target
 
 # The model has missed a run if its error is above this share of the change in the curves.
 MISS = 0.8
-# It is given up after so many misses in a row, or so many runs in a row without a gain.
-MOST_MISSES, MOST_IDLE = 2, 4
+# A run is in vain if it brings under this share of the gain that the model promised.
+KEPT_PROMISE = 0.25
+# The model is given up after so many misses in a row, or so many vain runs in all. By then a few
+# probes of the fine simulator, which the ordinary search makes, are the better buy.
+MOST_MISSES, MOST_VAIN = 2, 4
 # The radius becomes this multiple of a step that gained, or of one that did not.
 EXPANSION, CONTRACTION = 2.0, 0.5
+LEAST_RADIUS = 1e-6  # The bounds of a smaller region could be lost to rounding.
 # A gain counts if it is this share of the score, or of the cost.
 LEAST_GAIN, LEAST_SAVING = 1e-2, 1e-3
 # Under a cost, a step keeps this share of the last error in the margin, up to half a tolerance.
 CAUTION, MOST_BACKOFF = 0.3, 0.5
+# Other basins are searched early if the nearest optimum has this score, a tolerance outside,
+# and keeps this share of the best run's.
+HOPELESS, REMAINING = 2.0, 0.5
+# A design in another basin is far less sure, so it must promise this share of the score.
+CLEARLY_BETTER = 0.7
 
 
 def reviewed(campaign: Campaign) -> Memory:
     """Return the guide's memory, once it has learnt from the fine run that it proposed last."""
     history, (_, memory, expected) = campaign.history, campaign.coarse
     tried = [row for row, x in enumerate(history.X.tolist()) if tuple(x) == memory.trial]
-    rows = history.rows.tolist()
+    rows, target = history.rows.tolist(), history.target
     if not tried or expected is None or memory.centre not in rows:
         return memory
     step = np.ptp(history.space.to_unit(history.X[[tried[-1], memory.centre]]), axis=0).max()
-    gained = missed = False
-    backoff = memory.backoff
+    gained = missed = is_kept = False
     if tried[-1] in rows:
         new, old = rows.index(tried[-1]), rows.index(memory.centre)
         ranks, (fine, before) = standings(history), fine_curves(history)[[new, old]]
-        gained = _matters(ranks.pop(new), min(ranks))
-        missed = _distance(history, fine, expected) > MISS * _distance(history, fine, before)
-        if history.target.cost is not None:
-            foreseen = history.target.loss.score(history.target.residual(expected))[0]
-            error = abs(history.signed_scores()[0][tried[-1]] - foreseen)
-            backoff = min(CAUTION * float(np.nan_to_num(error)), MOST_BACKOFF)
+        standing, best = ranks.pop(new), min(ranks)
+        foreseen = target.loss.score(target.residual(expected))[0]
+        gained = _matters(standing, best)
+        least = 0.0 if target.cost else KEPT_PROMISE * (best.score - foreseen)
+        is_kept = gained and standing.gain_on(best) > least
+        missed = _distance(target, fine, expected) > MISS * _distance(target, fine, before)
+        if target.cost is not None:
+            error = np.nan_to_num(abs(history.signed_scores()[0][tried[-1]] - foreseen))
+            memory = memory._replace(backoff=min(CAUTION * float(error), MOST_BACKOFF))
+    radius = max(memory.radius, EXPANSION * step) if gained else CONTRACTION * step
     return memory._replace(
-        radius=float(max(memory.radius, EXPANSION * step) if gained else CONTRACTION * step),
-        backoff=backoff,
-        misses=memory.misses + 1 if missed and not gained else 0,
-        idle=0 if gained else memory.idle + 1,
+        radius=max(float(radius), LEAST_RADIUS),
+        misses=memory.misses + 1 if missed and not is_kept else 0,
+        helped=memory.helped or (is_kept and not missed),
+        vain=memory.vain + (not is_kept),
         trial=(),
     )
 
@@ -63,24 +76,22 @@ def _matters(new: Standing, old: Standing) -> bool:
     return new.gain_on(old) > LEAST_GAIN * min(abs(old.score), abs(old.score - 1) + LEAST_GAIN)
 
 
-def _distance(history: History, one: Response, other: Response) -> float:
-    """Return how far apart two curves are after their transforms, in tolerances."""
-    target = history.target
-    if not target.may_be_complex:
-        one, other = one.real, other.real
-    R = np.array([target.residual(y) for y in (one, other)])
-    if target.loss.terms is not None and target.loss.paired and not np.iscomplexobj(target.values):
-        has_transform, points = target.loss.terms.transform > 0, target.loss.points
-        R = np.where(has_transform, np.hypot(R[:, :points], R[:, points:]), R[:, :points])
-    return float(np.linalg.norm(np.nan_to_num(R[0] - R[1])))
+def _distance(target: Target, one: Response, other: Response) -> float:
+    """Return how far apart two curves are in tolerances, by magnitude where only that is judged."""
+    change = one - other
+    for name, wanted in target.curves.items():
+        if wanted.is_paired and not wanted.complex_target:
+            part = target.segments[name]
+            change[part] = np.abs(one[part]) - np.abs(other[part])
+    return float(np.linalg.norm(np.nan_to_num(change[target.active]) / target.unit))
 
 
-def why_useless(memory: Memory) -> tuple[str, str] | None:
+def why_stop(memory: Memory) -> tuple[str, str] | None:
     """Return the kind of cause for which the guide should stop, and its words, if there is one."""
     if memory.misses >= MOST_MISSES:
-        return "useless", f"it did not predict how the last {memory.misses} fine runs would change"
-    if memory.idle >= MOST_IDLE:
-        return "converged", f"its last {memory.idle} designs brought no gain"
+        return "missed", f"it did not predict how the last {memory.misses} fine runs would change"
+    if memory.vain >= MOST_VAIN:
+        return "converged", f"{memory.vain} of its designs fell short of what it promised"
     return None
 
 
@@ -88,31 +99,47 @@ def propose(campaign: Campaign, simulate: Simulate, width: int, most: int) -> Co
     """Return the record with a new trial, or None if the corrected model promises no gain.
 
     It is a function of the campaign, and of the curves that it asks `simulate` for. So a step that
-    was interrupted asks for the same runs again, and finds them stored.
+    was interrupted asks for the same runs again, and finds them stored. `width` of them can be made
+    at once, and a search makes at most `most`.
     """
-    history, memory = campaign.history, campaign.coarse.memory
-    ranks = standings(history)
-    centre, asked = (
-        ranks.index(min(ranks)),
-        list(campaign.coarse.runs[memory.first : memory.settled]),
-    )
+    history, record, memory = campaign.history, campaign.coarse, campaign.coarse.memory
+    known = {run.x.tobytes(): run for run in record.runs[memory.first : memory.settled]}
+    seed = zlib.crc32(json.dumps(campaign.rng_state, sort_keys=True).encode()), len(history)
 
-    def noting(X: Array) -> list[CoarseRun]:
-        runs = list(simulate(X))
-        asked.extend(runs)
+    def noting(X: Array) -> Sequence[CoarseRun]:
+        runs = simulate(X)
+        known.update((run.x.tobytes(), run) for run in runs)
         return runs
 
-    levels = Levels(history, centre, noting)
-    model = Corrected(levels, np.array(memory.shift or np.zeros(history.space.d)))
-    seed = zlib.crc32(json.dumps(campaign.rng_state, sort_keys=True).encode()), len(history)
-    descent = Descent(model, memory.radius, memory.backoff, np.random.default_rng(seed))
-    descent.reuse(list({run.x.tobytes(): run for run in asked}.values()))
-    if (found := descent.run(width, most)) is None:
-        return None
-    x, expected, standing = found
-    if not (_matters(standing, ranks[centre]) and campaign.is_new(x)):
-        return None
-    memory = memory._replace(
-        shift=tuple(model.shift.tolist()), trial=tuple(x.tolist()), centre=int(history.rows[centre])
+    def search(radius: float) -> Descent:
+        descent = Descent(model, radius, memory.backoff, np.random.default_rng(seed))
+        descent.reuse(list(known.values()))
+        return descent
+
+    ranks = standings(history)
+    centre = ranks.index(best := min(ranks))
+    memory = memory._replace(centre=int(history.rows[centre]))
+    model = corrected_model(
+        history, centre, noting, np.array(memory.shift or [0.0] * history.space.d)
     )
-    return campaign.coarse._replace(memory=memory, expected=expected)
+    found = search(memory.radius).descend(width, most)
+    if found is not None and not _matters(found.standing, best):
+        found = None
+    if not memory.explored and _needs_another_basin(history.target, best, found):
+        memory, far = memory._replace(explored=True), search(1.0).explore(width, most)
+        if far and far.standing.score < CLEARLY_BETTER * (found.standing if found else best).score:
+            found = far
+    if found is None or not campaign.is_new(found.x):
+        return None
+    shift, trial = tuple(model.shift.tolist()), tuple(found.x.tolist())
+    memory = memory._replace(shift=shift, trial=trial)
+    return campaign.coarse._replace(memory=memory, expected=found.curve)
+
+
+def _needs_another_basin(target: Target, best: Standing, found: Found | None) -> bool:
+    """Return whether this basin is done with, or hopeless, and leaves something to be desired."""
+    if not (target.loss.limited or target.has_tolerance):
+        return found is None
+    if found is None:
+        return best.score > 1
+    return found.standing.score > max(HOPELESS, REMAINING * best.score)

@@ -23,10 +23,13 @@ class Levels:
     """Both levels, about the fine run in row `centre` of the evidence.
 
     `U` and `F` are the fine runs' places in the cube and their curves. All curves are complex, have
-    their phases unwrapped, and are NaN where they are not known.
+    their phases unwrapped, and are NaN where they are not known. `weights` are the points' in the
+    fit of the shift. If `phaseless`, only magnitudes are compared wherever only they are judged.
     """
 
-    def __init__(self, history: History, centre: int, simulate: Simulate) -> None:
+    def __init__(
+        self, history: History, centre: int, simulate: Simulate, *, phaseless: bool
+    ) -> None:
         self.space, self.target, self._simulate = history.space, history.target, simulate
         self.U, self.centre, self.F = history.evidence().U, centre, fine_curves(history)
         (run,) = simulate(history.X[history.rows[[centre]]])
@@ -37,11 +40,16 @@ class Levels:
         for name, wanted in self.target.curves.items():
             part = self.target.segments[name]
             if wanted.is_paired and not wanted.complex_target:
-                self._phaseless[part] = _phases_differ(self.F[centre, part], run.y[part])
+                self._phaseless[part] = phaseless or _one_is_real(self.F[centre, part], run.y[part])
         self.F[:, self._phaseless] = np.abs(self.F[:, self._phaseless])
+        self.unshifted = self.curve_of(run)  # the coarse curve at the centre
         self.weights = np.zeros(self.target.size)
         self.weights[self.target.active] = 1 / self.target.unit
-        self.weights[self._lacking] = 0
+        self.is_measure = np.concatenate(
+            [np.full(len(part.grid), part.is_measure) for part in self.target.curves.values()]
+        )
+        # Some shift explains any one number, and mostly for the wrong reason.
+        self.weights[self._lacking | self.is_measure] = 0
 
     def nearest(self, count: int) -> Indices:
         """Return the rows of the fine runs that are nearest the centre, which comes first."""
@@ -79,7 +87,7 @@ def fine_curves(history: History) -> Response:
     return F
 
 
-def _phases_differ(fine: Response, coarse: Response) -> bool:
-    """Return whether only the magnitudes can be compared, as when one level gives no more."""
+def _one_is_real(fine: Response, coarse: Response) -> bool:
+    """Return whether one level gives complex numbers, and the other only their magnitudes."""
     known = np.isfinite(fine + coarse)
     return bool(fine[known].imag.any() != coarse[known].imag.any())

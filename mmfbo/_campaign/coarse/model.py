@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
-from mmfbo._campaign.coarse.levels import CoarseFails, Levels
+from mmfbo._base.arrays import Array, Mask
+from mmfbo._campaign.coarse.levels import CoarseFails, Levels, Simulate
 from mmfbo._campaign.coarse.shift import fit_shift
+from mmfbo._campaign.history import History
 from mmfbo._problem.curves import Response
 
 # The remainder r passes through so many times d + 1 fine runs: slopes, and some curvature.
@@ -16,21 +17,30 @@ LENGTH = 2.0
 # Its mean is unknown, so the constant has this many times the variance of the rest.
 BIAS = 10.0
 # A run at that farthest distance is matched to this variance, and nearer ones more closely.
-NUGGET = 1e-3
-JITTER = 1e-12
+NUGGET = 0.03
+JITTER = 1e-12  # keeps runs that nearly coincide from making the covariance singular
+# The levels' phases may have different references if this share of the curves is left over.
+# The phase is then dropped if that leaves so many times less.
+POOR_FIT, PHASE_PENALTY = 0.3, 3.0
 
 
 class Corrected:
-    """The coarse model with its input shifted, and with what is then left added to its curves."""
+    """The coarse model with its input shifted, and with what is then left added to its curves.
+
+    `misfit` is the size of what is left at the centre, in tolerances.
+    """
 
     def __init__(self, levels: Levels, shift: Array) -> None:
         self.levels = levels
         self.shift, self._tangent = fit_shift(levels, shift)
         rows = levels.nearest(NEIGHBOURS * (levels.space.d + 1))
-        left = levels.F[rows] - self._tangent.extended(levels.U[rows] + self.shift)
-        worked = np.isfinite(left).any(axis=1)
+        F, C = levels.F[rows], self._tangent.extended(levels.U[rows] + self.shift)
+        self._scaled = levels.is_measure & _is_off_by_a_factor(F, C)
+        left = np.where(self._scaled, np.log(F / C), F - C)
+        worked = np.asarray(np.isfinite(left).any(axis=1))
         if not worked[0]:
             raise CoarseFails("it gives no curve beside the best design")
+        self.misfit = float(np.linalg.norm(levels.weighed(F[0] - C[0])))
         self._U, self._at_centre = levels.U[rows[worked]], left[0]
         distances = np.linalg.norm(self._U - self._U[0], axis=1)
         farthest = distances.max() or 1.0
@@ -43,10 +53,30 @@ class Corrected:
         r = np.sqrt(5) * np.linalg.norm(V[:, None] - self._U, axis=2) / self._length
         return BIAS + (1 + r + r**2 / 3) * np.exp(-r)
 
-    def remainder(self, V: Array) -> Response:
-        """Return (k, size) r at places in the cube."""
-        return self._at_centre + self._covariance(V) @ self._coefficients
+    def corrected(self, V: Array, C: Response) -> Response:
+        """Return (k, size) S at places in the cube, from the coarse curves at their shifts."""
+        r = self._at_centre + self._covariance(V) @ self._coefficients
+        return np.where(self._scaled, C * np.exp(r), C + r)
 
     def __call__(self, V: Array) -> Response:
         """Return (k, size) S at places in the cube, for a coarse run each."""
-        return self._tangent.extended(V + self.shift) + self.remainder(V)
+        return self.corrected(V, self._tangent.extended(V + self.shift))
+
+
+def corrected_model(history: History, centre: int, simulate: Simulate, shift: Array) -> Corrected:
+    """Return the model about one fine run, of the complex curves unless their phases mislead."""
+    model = Corrected(levels := Levels(history, centre, simulate, phaseless=False), shift)
+    fine = levels.F[centre]
+    if fine.imag.any() and model.misfit > POOR_FIT * np.linalg.norm(levels.weighed(fine)):
+        other = Corrected(Levels(history, centre, simulate, phaseless=True), shift)
+        if PHASE_PENALTY * other.misfit < model.misfit:
+            return other
+    return model
+
+
+def _is_off_by_a_factor(F: Response, C: Response) -> Mask:
+    """Return (size,) where the ratio of the levels varies less than their difference does."""
+    ratio, difference = F / C, F - C
+    by_factor = np.nansum(np.abs(F - C * ratio[0])[1:], axis=0)
+    by_sum = np.nansum(np.abs(difference - difference[0])[1:], axis=0)
+    return ~((ratio.real <= 0) | np.isinf(ratio)).any(axis=0) & (by_factor < by_sum)

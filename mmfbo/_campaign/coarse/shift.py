@@ -14,13 +14,13 @@ from mmfbo._problem.curves import Response
 # One fine run leaves some directions of the shift open. Each further one costs d coarse runs.
 ANCHORS = 2
 # A probe is short enough for a resonance, and long enough for a simulator that meshes anew.
-PROBE = 0.004
+PROBE = 0.01
 # In loose bounds it is so many times the parameter's value, but keeps this share of its length.
 PROBE_OF_VALUE, LEAST_PROBE = 0.02, 1e-3
 # A shift of this length is unremarkable, and must only explain its share of the misfit.
 USUAL_SHIFT = 0.1
 # With few points a shift could explain anything, so this share of the misfit is left to the rest.
-UNEXPLAINED = 0.05
+UNEXPLAINED = 0.2
 # The fit ends after so many steps, or at one that promises under this share of the misfit.
 MOST_STEPS, LEAST_GAIN = 8, 0.02
 # It takes its slopes anew at most so often, since each time costs d coarse runs an anchor.
@@ -56,6 +56,8 @@ def fit_shift(levels: Levels, shift: Array) -> tuple[Array, Tangent]:
 
     These are damped Gauss-Newton steps, with Broyden's update of the slopes between renewals.
     """
+    if not levels.weights.any():
+        return np.zeros_like(shift), Tangent(levels, levels.U[levels.centre])
     rows = levels.nearest(ANCHORS)
     U, F = levels.U[rows], levels.F[rows]
 
@@ -70,7 +72,7 @@ def fit_shift(levels: Levels, shift: Array) -> tuple[Array, Tangent]:
     tangents, J = linearised(shift)
     if (error := misfit(shift)) is None:
         return np.zeros_like(shift), Tangent(levels, U[0])
-    unshifted = levels.weighed(levels.coarse(U[:1]) - F[:1])
+    unshifted = levels.weighed(levels.unshifted - F[0])
     floor = UNEXPLAINED**2 * len(U) * np.sum(unshifted**2)
     renewals, is_fresh, reach = 0, True, USUAL_SHIFT
     for _ in range(MOST_STEPS):
@@ -81,7 +83,7 @@ def fit_shift(levels: Levels, shift: Array) -> tuple[Array, Tangent]:
         step *= reach / max(np.abs(step).max(), reach)
         before, penalty = error @ error + ridge * shift @ shift, ridge * np.sum((shift + step) ** 2)
         promised = before - np.sum((error + step @ J) ** 2) - penalty
-        if promised < LEAST_GAIN * before:
+        if not promised > LEAST_GAIN * before:
             break
         new = misfit(shift + step)
         gained = -np.inf if new is None else before - new @ new - penalty

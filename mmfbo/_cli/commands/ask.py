@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+import warnings
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import BudgetTaken
@@ -35,6 +36,8 @@ def _ask(args: argparse.Namespace) -> int:
         )
     except BudgetTaken as error:
         raise ValueError(f"{error}; raise it in {config.path} to go on") from None
+    if config.coarse is not None:
+        warnings.warn("only `mmfbo run` uses [coarse], so this is asked without it", stacklevel=1)
     if args.json:
         print(json.dumps([run_as_json(campaign, x) for x in designs], indent=2))
         return 0

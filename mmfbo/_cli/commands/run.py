@@ -7,11 +7,13 @@ import dataclasses
 import sys
 
 from mmfbo._cli.arguments import Commands, campaign_command, count
-from mmfbo._cli.config import read_config
-from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
+from mmfbo._cli.coarse_runner import CoarseJobs
+from mmfbo._cli.config import Config, Simulator, read_config
+from mmfbo._cli.launch import noted_signals, recipe_of, simulator_of, sole_use
 from mmfbo._cli.render.text import gist, keyed, summary
 from mmfbo._cli.runner import Interrupted, Jobs
-from mmfbo._optimizer import ledger_of
+from mmfbo._optimizer import Optimizer, ledger_of
+from mmfbo._running.coarse.steering import Coarse, coarse_budget_for
 from mmfbo._running.progress import Progress
 from mmfbo._running.searching import SearchLoop
 from mmfbo._status import Status
@@ -50,6 +52,22 @@ def add_parser(commands: Commands) -> None:
     parser.set_defaults(run=_run)
 
 
+def _coarse(
+    config: Config, fine: Simulator, optimizer: Optimizer, progress: Progress, signals: list[int]
+) -> Coarse | None:
+    """Return the campaign's coarse model, if it has one."""
+    if (level := config.coarse) is None:
+        return None
+    campaign, simulator = ledger_of(optimizer).campaign, level.of(fine)
+    try:
+        budget = coarse_budget_for(campaign, level.budget, "coarse.budget")
+    except ValueError as error:
+        raise ValueError(f"{config.path}: {error}") from None
+    recipe = recipe_of(config, simulator, "coarse", level.changes.get("settings", ()))
+    jobs = CoarseJobs(config, simulator, recipe, optimizer, progress, signals)
+    return Coarse(jobs, budget, level.digest(fine))
+
+
 def _run(args: argparse.Namespace) -> int:
     config = read_config(args.campaign)
     simulator, recipe = simulator_of(config, args)
@@ -61,7 +79,9 @@ def _run(args: argparse.Namespace) -> int:
     config = dataclasses.replace(config, budget=budget)
     optimizer = config.optimizer(None)
     ledger, progress = ledger_of(optimizer), Progress(budget, shown=not args.quiet, gist=gist)
-    with sole_use(config, simulator, optimizer, budget), noted_signals() as received:
+    received: list[int] = []
+    coarse = _coarse(config, simulator, optimizer, progress, received)
+    with sole_use(config, simulator, optimizer, budget), noted_signals(received):
         jobs = Jobs(config, simulator, recipe, optimizer, progress, received)
         loop = SearchLoop(
             ledger,
@@ -70,6 +90,7 @@ def _run(args: argparse.Namespace) -> int:
             goal=config.goal,
             patience=args.patience or config.patience,
             progress=progress,
+            coarse=coarse,
         )
         try:
             loop.run()

@@ -65,6 +65,8 @@ def _facts(config: Config | None, optimizer: Optimizer) -> dict[str, object]:
         "suspect": listed(result.suspect),
         "withdrawn": listed(result.withdrawn),
         "spent": campaign.spent,
+        "coarse_runs": result.coarse_nfev,
+        "coarse_set_aside": campaign.coarse.memory.cause or None,
         "loss": campaign.target.loss_name,
         "specification": _specification(result)
         if answered and is_specified(config, result)

@@ -23,6 +23,7 @@ from mmfbo._cli.config.parameters import (
     read_units,
 )
 from mmfbo._cli.config.reading import locate
+from mmfbo._cli.config.simulator import CoarseLevel, Simulator, read_coarse, read_simulator
 from mmfbo._cli.config.table import Table
 from mmfbo._methods import Auto
 from mmfbo._optimizer import Optimizer, Resuming
@@ -33,20 +34,8 @@ from mmfbo._problem.target import UNNAMED
 from mmfbo._running.process.templates import is_file
 
 _KEYS = ("budget", "goal", "seed", "method", "noisy", "loss", "n_init", "checkpoint", "patience")
-_TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator")
+_TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator", "coarse")
 _SIGN_OFF = ("measures", "cost", "corners")
-
-
-@dataclass(frozen=True)
-class Simulator:
-    """The [simulator] table."""
-
-    command: list[str]
-    templates: list[Path]
-    timeout: float
-    workers: int
-    max_failures: int | None  # None leaves it to `mmfbo run`
-    runs: Path  # holds a folder for each run
 
 
 @dataclass(frozen=True)
@@ -59,6 +48,7 @@ class Config:
     curves: dict[str, Curve]  # the measures among them, after the others
     corners: Corners | None
     simulator: Simulator | None
+    coarse: CoarseLevel | None
     budget: int | None
     goal: float | None
     options: dict[str, Any]  # further arguments of Optimizer
@@ -113,11 +103,12 @@ class Config:
         """Return the files and folders that the campaign reads or keeps."""
         files = [self.path, *(Path(f"{self.checkpoint}{end}") for end in ("", "-journal", ".lock"))]
         files += [source for curve in self.curves.values() for source in curve.sources]
-        if self.simulator:
+        coarse = self.coarse.of(self.simulator) if self.simulator and self.coarse else None
+        for simulator in filter(None, (self.simulator, coarse)):
             folder = self.path.parent
-            words = (word.replace("{{here}}/", "") for word in self.simulator.command)
+            words = (word.replace("{{here}}/", "") for word in simulator.command)
             named = (folder / word.rpartition("=")[2] for word in words)
-            files += [self.simulator.runs, *self.simulator.templates, *filter(is_file, named)]
+            files += [simulator.runs, *simulator.templates, *filter(is_file, named)]
         return files
 
 
@@ -160,13 +151,18 @@ def _read(top: Table, path: Path) -> Config:
         )
     if top.number("goal", 0) < 0 and cost is None:
         raise top.wrong("goal", "at least 0, since g is a square")
+    corners = read_corners_table(top, parameters)
+    first = corners.values[0] if corners else None
+    taken = [*parameters, *(first if isinstance(first, dict) else ())]
+    simulator = read_simulator(top, path, taken)
     return Config(
         path=path,
         checkpoint=locate(path.parent, top.text("checkpoint", f"./{path.stem}.db")),
         parameters=parameters,
         curves=curves,
-        corners=read_corners_table(top, parameters),
-        simulator=_simulator(top.table("simulator"), path) if "simulator" in top.values else None,
+        corners=corners,
+        simulator=simulator,
+        coarse=read_coarse(top, path, taken, simulator),
         budget=top.whole("budget", None),
         goal=top.number("goal", None),
         options={
@@ -219,20 +215,3 @@ def _method(top: Table) -> str | Auto:
     if name != "auto":
         raise ValueError('noisy is an option of method = "auto", so leave one of them out')
     return Auto(noisy=top.flag("noisy"))
-
-
-def _simulator(table: Table, path: Path) -> Simulator:
-    table.only("command", "templates", "timeout", "workers", "max_failures", "runs")
-    command = table.texts("command", '["python3", "model.py", "{{width}}"]')
-    if not command or not command[0]:
-        raise table.wrong("command", "a list that starts with the program")
-    if not table.number("timeout", 1) > 0:
-        raise table.wrong("timeout", "a positive number of seconds")
-    return Simulator(
-        command=command,
-        templates=[locate(path.parent, name) for name in table.texts("templates", '["a.cir"]', [])],
-        timeout=table.number("timeout", math.inf),
-        workers=table.whole("workers", 1),
-        max_failures=table.whole("max_failures", None),
-        runs=locate(path.parent, table.text("runs", f"./{path.stem}.runs")),
-    )

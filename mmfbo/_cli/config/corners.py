@@ -51,12 +51,17 @@ def _check_settings(table: Table, parameters: Collection[str]) -> None:
     owners = {key: corner for corner in reversed(corners) for key in corner.values}
     for corner in corners:
         for key, owner in owners.items():
-            if key in (*parameters, COLUMN, "here", "run"):
-                raise ValueError(f"{owner.name(key)} needs another name: {{{{{key}}}}} is taken")
             if key not in corner.values:
                 raise ValueError(
                     f"{corner.place} lacks {key}, which {owner.place} has; give every corner the "
                     "same settings"
                 )
-            if not _is_setting(corner.values[key]):
-                raise corner.wrong(key, "a number, or text in quotes")
+            check_setting(corner, key, parameters)
+
+
+def check_setting(table: Table, key: str, taken: Collection[str]) -> None:
+    """Refuse a key that cannot fill a placeholder, beside those whose names are `taken`."""
+    if key in (*taken, COLUMN, "here", "run"):
+        raise ValueError(f"{table.name(key)} needs another name: {{{{{key}}}}} is taken")
+    if not _is_setting(table.values[key]):
+        raise table.wrong(key, "a number, or text in quotes")

@@ -70,8 +70,8 @@ def keyed(fact: Fact) -> str:
 
 
 def outlook(config: Config | None, campaign: Campaign, result: Result) -> list[Fact]:
-    """Return whether the goal is reached, and whether the search is still gaining."""
-    lines = []
+    """Return how any coarse model fares, whether the goal is reached, and if the search gains."""
+    lines = _coarse(campaign)
     if config and config.goal is not None:
         verdict = "reached" if campaign.meets(config.goal) else "not reached"
         lines.append(("goal", f"{_goal(config.goal, units_of(config, result))}, {verdict}"))
@@ -81,6 +81,15 @@ def outlook(config: Config | None, campaign: Campaign, result: Result) -> list[F
         stalled = f"no gain that matters in the last {idle} {counted}"
         lines.append(("search", "still gaining" if idle < patience else stalled))
     return lines
+
+
+def _coarse(campaign: Campaign) -> list[Fact]:
+    runs, memory, _ = campaign.coarse
+    if not campaign.coarse.is_used:
+        return []
+    failed = sum(run.y is None for run in runs)
+    aside = f"; the model was set aside, as {printable(memory.cause)}" * bool(memory.cause)
+    return [("coarse runs", f"{len(runs)}" + f", {failed} failed" * bool(failed) + aside)]
 
 
 def _goal(goal: float, units: Units) -> str:

@@ -22,13 +22,18 @@ MOST_FAILURES = 2
 
 
 class CoarseRuns:
-    """Gives the coarse runs of designs, from the campaign's record or else from the `runner`."""
+    """Gives the coarse runs of designs, from the campaign's record or else from the `runner`.
 
-    def __init__(self, ledger: Ledger, runner: Runner, budget: int) -> None:
+    With `retry`, the designs that are recorded as failures are run again if they are asked for.
+    """
+
+    def __init__(self, ledger: Ledger, runner: Runner, budget: int, *, retry: bool) -> None:
         self._ledger, self._campaign, self._runner = ledger, ledger.campaign, runner
         self._budget, self._failures = budget, 0
         record = self._campaign.coarse
-        self._known = {run.x.tobytes(): run for run in record.runs[record.memory.first :]}
+        runs = (run for run in record.runs[record.memory.first :] if not (retry and run.y is None))
+        self._known = {run.x.tobytes(): run for run in runs}
+        self._has_worked = any(run.y is not None for run in self._known.values())
 
     def __call__(self, X: Array) -> list[CoarseRun]:
         """Return the runs of a stack of designs."""
@@ -73,6 +78,9 @@ class CoarseRuns:
         self._ledger.change(step)
         self._known[run.x.tobytes()] = run
         self._runner.release(outcome)
+        if run.y is not None and not self._has_worked:
+            self._has_worked = True
+            _warn_of_absences(campaign.target, outcome.y)
 
     def close(self) -> None:
         """Give up the runs in flight, and keep those that have finished."""
@@ -99,6 +107,12 @@ def _checked(target: Target, outcome: Outcome) -> CoarseRun:
     if np.isinf(values[target.active]).any() or not np.isfinite(values).any():
         return CoarseRun(x, None, note or "the curve from coarse is not finite")
     return CoarseRun(x, values.copy())
+
+
+def _warn_of_absences(target: Target, y: object) -> None:
+    if isinstance(y, Mapping) and (absent := [name for name in target.curves if name not in y]):
+        text = f"the coarse model gives no {', '.join(absent)}, which only the fine runs then show"
+        warnings.warn(text, stacklevel=2)
 
 
 def _in_words(error: BaseException) -> str:

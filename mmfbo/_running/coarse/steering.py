@@ -33,7 +33,7 @@ class Coarse(NamedTuple):
     model: str = ""
 
 
-def coarse_budget_for(campaign: Campaign, given: int | None) -> int:
+def coarse_budget_for(campaign: Campaign, given: int | None, name: str = "coarse_budget") -> int:
     """Return the budget of coarse runs, or refuse a campaign that a coarse model cannot guide."""
     space = campaign.stated[0]
     discrete = [space.names[j] for j in space.free[space.spacing > 0]]
@@ -50,21 +50,22 @@ def coarse_budget_for(campaign: Campaign, given: int | None) -> int:
         )
     if given is not None and given < (least := LEAST_BUDGET * (space.d + 1)):
         raise ValueError(
-            f"coarse_budget is {given}, but with {space.d} free parameters one step takes at "
+            f"{name} is {given}, but with {space.d} free parameters one step takes at "
             f"least {least} coarse runs; raise it, or leave coarse out"
         )
     return given or USUAL_BUDGET * (space.d + 1)
 
 
 class Steering:
-    """Asks the guide for designs, and keeps what it remembers in the ledger."""
+    """Asks the guide for designs within a `budget` of fine runs, and stores what it remembers."""
 
-    def __init__(self, ledger: Ledger, coarse: Coarse, progress: Progress) -> None:
+    def __init__(self, ledger: Ledger, coarse: Coarse, budget: int, progress: Progress) -> None:
         self._ledger, self._campaign = ledger, ledger.campaign
-        self._coarse, self._progress = coarse, progress
+        self._coarse, self._budget, self._progress = coarse, budget, progress
+        retry = self._campaign.coarse.memory.ending == "failed"
         if (record := self._resumed()).memory != self._campaign.coarse.memory:
             self._store(record)
-        self._runs = CoarseRuns(ledger, coarse.runner, coarse.budget)
+        self._runs = CoarseRuns(ledger, coarse.runner, coarse.budget, retry=retry)
         self.close = self._runs.close
 
     def _resumed(self) -> CoarseRecord:
@@ -72,19 +73,18 @@ class Steering:
         record, coarse = self._campaign.coarse, self._coarse
         memory = record.memory
         has_changed = memory.model and coarse.model and memory.model != coarse.model
-        if has_changed or memory.ending == "failed":
-            record = CoarseRecord(record.runs, Memory(first=len(record.runs)))
-        elif memory.withdrawn != len(self._campaign.history.marks.withdrawn) or (
-            memory.ending == "spent" and memory.cause != self._spent
-        ):
-            record = record.afresh()
         withdrawn = len(self._campaign.history.marks.withdrawn)
+        has_more_room = memory.ending == "spent" and memory.cause != self._spent
+        if has_changed:
+            record = CoarseRecord(record.runs, Memory(first=len(record.runs)))
+        elif has_more_room or memory.ending == "failed" or memory.withdrawn != withdrawn:
+            record = record.afresh()
         memory = record.memory._replace(withdrawn=withdrawn, model=coarse.model or memory.model)
         return record._replace(memory=memory)
 
     @property
     def _spent(self) -> str:
-        return f"its budget of {self._coarse.budget} runs is spent"
+        return f"its budget of {self._coarse.budget} runs has no room for another step"
 
     @property
     def is_active(self) -> bool:
@@ -94,14 +94,14 @@ class Steering:
     def next_design(self) -> Array | None:
         """Return a design that is now pending, or None to leave the choice to the search."""
         campaign = self._campaign
-        if not campaign.history.signed_scores()[1].any():
-            return None  # There is no fine run to correct the coarse model by.
+        if not (self._has_room() and campaign.history.signed_scores()[1].any()):
+            return None  # It needs a fine run to correct the coarse model by.
         if campaign.coarse.memory.told != len(campaign.history):
             told, settled = len(campaign.history), len(campaign.coarse.runs)
             memory = guide.reviewed(campaign)._replace(told=told, settled=settled)
             self._store(campaign.coarse._replace(memory=memory))
         memory = campaign.coarse.memory
-        if ending := guide.why_useless(memory):
+        if ending := guide.why_stop(memory):
             return self._stop(*ending)
         room = self._coarse.budget - memory.settled
         try:
@@ -109,17 +109,32 @@ class Steering:
                 record = guide.propose(campaign, self._runs, self._coarse.runner.width, room // 2)
         except CoarseSpent:
             return self._stop("spent", self._spent)
-        except CoarseFails as error:
+        except (CoarseFails, np.linalg.LinAlgError) as error:
             self.close()
             return self._stop("failed", f"it failed: {error}")
+        left = self._coarse.budget - len(campaign.coarse.runs)
+        if record is None and left < LEAST_BUDGET * (campaign.space.d + 1):
+            return self._stop("spent", self._spent)
         if record is None:
             return self._stop("converged", "it promises no further gain")
 
-        def step() -> Array:
+        def step() -> Array | None:
+            # Another process may have asked for designs while the coarse model ran.
+            x = np.array(record.memory.trial)
+            if not (self._has_room() and campaign.is_new(x)):
+                return None
             campaign.coarse = record
-            return campaign.request(np.array(record.memory.trial))
+            return campaign.request(x)
 
         return self._ledger.change(step)
+
+    def _has_room(self) -> bool:
+        return self._campaign.spent + len(self._campaign.requests) < self._budget
+
+    def _is_met(self) -> bool:
+        target = self._campaign.target
+        is_specified = target.loss.limited or target.has_tolerance
+        return is_specified and len(self._campaign.history.passing()) > 0
 
     def _store(self, record: CoarseRecord) -> None:
         self._ledger.change(lambda: setattr(self._campaign, "coarse", record))
@@ -130,11 +145,13 @@ class Steering:
         def step() -> Array | None:
             memory = campaign.coarse.memory._replace(ending=ending, cause=cause)
             campaign.coarse = campaign.coarse._replace(memory=memory)
-            return hand_over(campaign)
+            return hand_over(campaign) if self._has_room() else None
 
         x = self._ledger.change(step, searches=True)
         line = f"the search goes on without the coarse model, as {cause}"
-        if ending in ("failed", "useless"):
+        # A model that has done its work, or had none to do, is no cause for alarm.
+        is_done = campaign.coarse.memory.helped or self._is_met()
+        if ending == "failed" or not is_done:
             warnings.warn(line, stacklevel=7)
         else:
             self._progress.say(line)

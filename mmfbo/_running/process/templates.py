@@ -8,7 +8,7 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from mmfbo._base.arrays import Array
@@ -26,7 +26,9 @@ class Recipe:
     """How to set up one run. Making it checks all that can be checked without running.
 
     `here` is the campaign's folder, and `files` are those in which a run leaves its curves. With
-    `corners`, each x is a run: a design, and then its corner's key.
+    `corners`, each x is a run: a design, and then its corner's key. `settings` fill further
+    placeholders. `table` is where the campaign's file states all this. If the values that it
+    `needs` are named, it may ignore the others, as a coarse model does.
     """
 
     def __init__(
@@ -38,7 +40,11 @@ class Recipe:
         here: Path,
         files: Iterable[str],
         corners: Corners | None = None,
+        settings: Mapping[str, object] | None = None,
+        table: str = "simulator",
+        needs: Collection[str] | None = None,
     ) -> None:
+        self._settings, self._table = dict(settings or {}), table
         self._parameters, self._corners = parameters, corners
         # The placeholders that each corner fills in.
         self._at_corners = [{}] if corners is None else _placeholders_of(corners)
@@ -62,7 +68,7 @@ class Recipe:
         self._check_program(command[0])
         for corner in range(len(self._at_corners)):
             used = self._check_placeholders(corner)
-        self._check_use(used)
+        self._check_use(used, needs)
 
     def prepare(self, x: Array, folder: Path) -> list[str]:
         """Write a design's input files into its folder, and return its arguments."""
@@ -85,13 +91,14 @@ class Recipe:
     def fingerprint(self, x: Array) -> bytes:
         """Return a digest that changes with anything the simulator would be given for x."""
         given = x.tolist(), list(self._parameters), self._command, self._texts
-        return hashlib.sha256(ascii(given).encode()).hexdigest().encode()
+        text = ascii((*given, self._settings) if self._settings else given)
+        return hashlib.sha256(text.encode()).hexdigest().encode()
 
     def _values(self, x: list[float], corner: int, folder: Path) -> dict[str, object]:
         values: dict[str, object] = {"here": self._here, "run": folder.absolute()}
         for (name, kind), value in zip(self._parameters.items(), x, strict=True):
             values[name] = int(value) if _is_whole(kind) else float(value)
-        return values | self._at_corners[corner]
+        return values | self._settings | self._at_corners[corner]
 
     def _anchor(self, word: str, outputs: set[str]) -> str | None:
         """If a word names one of the campaign's files, return its name for a run's folder."""
@@ -99,7 +106,7 @@ class Recipe:
             if os.path.normpath(word) == name or self._here / word == path.absolute():
                 return name
         # A file such as out{{width}}.csv is left over from a trial of the command by hand.
-        varying = {**self._parameters, **self._at_corners[0]}
+        varying = {**self._parameters, **self._settings, **self._at_corners[0]}
         filled = any(
             _parse(inside, varying)[0] in varying
             for inside in _PLACEHOLDER.findall(os.path.basename(word))
@@ -137,7 +144,7 @@ class Recipe:
         """Return the names that the placeholders use, having tried each of them."""
         values = self._values([kind.low for kind in self._parameters.values()], corner, self._here)
         words = (word for place, word in enumerate(self._command) if place not in self._paths)
-        texts = [("simulator.command", word) for word in words]
+        texts = [(f"{self._table}.command", word) for word in words]
         texts += [(name, text) for name, (text, _) in self._texts.items()]
         used = set()
         for place, text in texts:
@@ -155,19 +162,20 @@ class Recipe:
                     ) from None
         return used
 
-    def _check_use(self, used: set[str]) -> None:
-        """Refuse a free parameter or a corner's setting that would change nothing."""
+    def _check_use(self, used: set[str], needs: Collection[str] | None) -> None:
+        """Refuse a free parameter or a setting that would change nothing."""
         free = [name for name, kind in self._parameters.items() if kind.low < kind.high]
         needed = {name: f"the parameter {name}" for name in free}
         settings = [name for name in self._at_corners[0] if name != COLUMN]
         needed |= {name: f"the corners' setting {name}" for name in settings}
         if self._corners is not None and not settings:
             needed[COLUMN] = "the corner"
+        needed |= {name: f"the setting {name}" for name in self._settings}
         for name, what in needed.items():
-            if name not in used:
+            if name not in used and (needs is None or name in needs):
                 raise ValueError(
                     f"the simulator never gets {what}; write {{{{{name}}}}}, with double braces, "
-                    "in simulator.command or in one of simulator.templates"
+                    f"in {self._table}.command or in one of {self._table}.templates"
                 )
 
 
