@@ -34,9 +34,9 @@ class CoarseJobs(Jobs):
             raise ValueError(str(causes[0]))
         return Outcome(attempt.x, values if self._campaign.target.named else values[UNNAMED])
 
-    def _outcome(self, job: Job) -> Outcome:
-        outcome = super()._outcome(job)
-        return outcome._replace(note=outcome.note and f"in {job.folder}: {gist(outcome.note)}")
+    def _note(self, job: Job, text: str) -> str:
+        """No id leads to a coarse run's folder, so the note names it."""
+        return f"in {job.folder}: {gist(text)}"
 
     def release(self, outcome: Outcome) -> None:
         self._attempts.pop(outcome.label).drop_receipt()

@@ -181,7 +181,11 @@ class Jobs(Runner):
             is_unclear = isinstance(error, Ambiguous) and not self._has_worked
             if is_unclear or isinstance(error, _NeverAppeared):
                 return Outcome(job.x, error=error)
-            return Outcome(job.x, note=note)
+            return Outcome(job.x, note=self._note(job, note))
+
+    def _note(self, job: Job, text: str) -> str:
+        """Return what is kept of a failure's text."""
+        return text
 
     def record(self, ledger: Ledger, outcome: Outcome) -> bool:
         attempt = self._attempts[outcome.label]
