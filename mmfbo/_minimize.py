@@ -80,7 +80,7 @@ def minimize(
         A cheap, rough simulator of the same curves, which is called as `simulate` is. The search
         explores on it, and corrects it by each run of `simulate`. Only those runs count against
         `budget`, and only they can be the answer. If it fails or does not help, the search warns
-        and goes on without it. It does not work with `corners`, discrete parameters or
+        and goes on without it. It does not work with `corners`, `jac`, discrete parameters or
         ``method="paper"``.
     coarse_budget : int, optional
         The most runs of `coarse`, those in `checkpoint` included. The default is ``150 * (d + 1)``.

@@ -36,10 +36,12 @@ class Memory(NamedTuple):
     vain: int = 0  # fine runs in all that fell short of its promise
     helped: bool = False  # whether it has predicted a run that gained
     explored: bool = False  # whether other basins have been searched
+    scouted: bool = False  # whether the first fine run was at the coarse optimum, before any guess
     trial: tuple[float, ...] = ()  # the design that was proposed last,
     centre: int = -1  # and the fine run that it set out from
     ending: str = ""  # the kind of cause for which the guide stopped,
     cause: str = ""  # and its words
+    handed_over: bool = False  # whether the ordinary search has taken over since
 
 
 class CoarseRecord(NamedTuple):

@@ -68,19 +68,18 @@ class SearchLoop(Loop):
 
     def next_design(self) -> Array | None:
         if self._steering is None or not self._steering.is_active:
-            return self._searched_design()
+            return self._searched_design(self.runner.batch)
         campaign = self.campaign
         self._started = [x for x in self._started if campaign.is_pending(x)]
-        if self._queued or campaign.is_opening():
-            x = self._searched_design()
-        elif self._started:
-            return None  # The guide learns from each run before it chooses the next.
-        elif (x := self._steering.next_design()) is None:
-            x = self._searched_design()
+        if not (self._queued or self._steering.awaits_starts()):
+            if self._started:
+                return None  # The guide learns from each run before it chooses the next.
+            self._queued = self._steering.next_designs()
+        x = self._searched_design(1)
         self._started += [] if x is None else [x]
         return x
 
-    def _searched_design(self) -> Array | None:
+    def _searched_design(self, batch: int) -> Array | None:
         while self._inherited:
             self._inherited -= 1
             # Another process may have told or cancelled it since this run began.
@@ -89,9 +88,7 @@ class SearchLoop(Loop):
                 return x
         if not self._queued and not self._exhausted:
             try:
-                self._queued = self.ledger.ask(
-                    self.runner.batch, budget=self._budget, goal=self._goal
-                )
+                self._queued = self.ledger.ask(batch, budget=self._budget, goal=self._goal)
             except BudgetTaken:
                 pass
             except SpaceExhausted as error:

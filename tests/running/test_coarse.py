@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import mmfbo
-from benchmarks.coarse import iris
+from benchmarks.coarse import iris, transformer
 from benchmarks.coarse.__main__ import solve
 from mmfbo import Limit, Optimizer, Real, minimize
 
@@ -108,11 +108,23 @@ def test_only_fine_runs_are_evaluations_and_both_kinds_are_counted(capsys):
     simulate, coarse = recorded(fine), recorded(rough)
     result = run(simulate, coarse=coarse, progress=True)
     assert_array_equal(result.X, simulate.X)
-    assert_array_equal(result.X[0], X0)
     assert_array_equal(result.curve, fine(result.x))
     assert result.coarse_nfev == len(coarse.X) == len(np.unique(coarse.X, axis=0))
     assert f"{len(coarse.X)} coarse" in capsys.readouterr().err.splitlines()[-1]
     assert f"coarse: {len(coarse.X)} runs" in repr(result)
+
+
+@pytest.mark.filterwarnings("ignore:the search goes on")
+@pytest.mark.parametrize(("coarse", "budget"), [(rough, 1), (rough, 2), (lambda x: -rough(x), 9)])
+def test_the_answer_is_no_worse_than_the_guess(coarse, budget):
+    assert_array_equal(run(coarse=coarse, budget=budget, x0=BEST).x, BEST)
+
+
+def test_several_guesses_and_starting_designs_come_first():
+    guesses = [X0, 1.2 * BEST]
+    result, alone = (run(x0=guesses, n_init=4, coarse=coarse) for coarse in (rough, None))
+    assert_array_equal(result.X[:4], alone.X[:4])
+    assert result.success and result.nfev < alone.nfev
 
 
 def test_a_coarse_model_that_meets_the_target_gives_no_verdict():
@@ -150,7 +162,6 @@ def broken(x):
         (lambda x: np.zeros(7), "coarse has 7 points"),
         (lambda x: (1e9 * T, rough(x)), "same unit"),
         (lambda x: {"y": rough(x)}, "dict by curve name"),
-        (lambda x: -rough(x), "did not predict"),
         (lambda x: np.ones(len(T)), "promises no further gain"),
     ],
 )
@@ -293,6 +304,12 @@ def test_the_tight_loops_refuse_it():
         mmfbo.minimize_many(fine, BOUNDS, [fine(BEST)], budget=9, coarse=rough)
     with pytest.raises(TypeError, match="coarse"):
         mmfbo.jit.search(BOUNDS, fine(BEST), budget=9, coarse=rough)
+
+
+def test_one_whose_slopes_have_the_wrong_sign_is_found_out():
+    with pytest.warns(UserWarning, match="did not predict"):
+        result = solve(transformer, "useless", 1)
+    assert result.met and result.nfev <= 2 * solve(transformer, "no help", 1).nfev
 
 
 def test_the_iris_filter_takes_a_third_of_the_runs():

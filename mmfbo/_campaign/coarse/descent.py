@@ -1,11 +1,11 @@
-"""The one search, run on the corrected model within a trust region."""
+"""The one search, run on the coarse model, or on the corrected one within a trust region."""
 
 from __future__ import annotations
 
 import contextlib
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,10 +23,7 @@ from mmfbo._problem.target import Target
 
 # It starts from so many times d + 1 earlier coarse runs, which is what a local model holds.
 REUSED = 3
-# The model is not exact, so neither need its optimum be. The search ends once d + 2 runs have
-# brought under this share of its whole gain,
-STALLED = 0.05
-# or after so many times d + 1 runs.
+# A search that has not stalled ends after so many times d + 1 runs.
 LONGEST = 15
 # A search for other basins goes on for so many times d + 1 runs, which is several restarts.
 EXPLORATION = 40
@@ -49,6 +46,9 @@ class Standing(NamedTuple):
         return other.cost - self.cost
 
 
+WORST = Standing(math.inf, math.inf)
+
+
 class Found(NamedTuple):
     """A design, with the curve and the standing that the corrected model gives it."""
 
@@ -69,43 +69,25 @@ def standings(history: History) -> list[Standing]:
 
 
 class Descent:
-    """A search of the `model` within `radius` of its centre, which keeps a margin of `backoff`."""
+    """The search of an `inner` campaign, for whose designs `curves` gives (k, size) curves."""
 
-    def __init__(
-        self, model: Corrected, radius: float, backoff: float, rng: np.random.Generator
-    ) -> None:
-        self._model, self._levels, self._space = model, model.levels, model.levels.space
-        self._centre = self._levels.U[self._levels.centre]
-        self._region = self._space.within(self._centre - radius, self._centre + radius)
-        target = _tightened(self._levels.target, backoff)
-        self._inner = Campaign(self._region, target, 0, Auto(noisy=False), rng)
-        self._tell(self._space.from_unit(self._centre[None]), self._levels.F[[self._levels.centre]])
+    def __init__(self, inner: Campaign, curves: Callable[[Array], Response]) -> None:
+        self._inner, self._curves, self._space = inner, curves, inner.space
 
-    def reuse(self, runs: Sequence[CoarseRun]) -> None:
-        """Take the earlier coarse runs that the shift moves nearest to the centre."""
-        space, levels = self._space, self._levels
-        runs = [run for run in runs if run.y is not None and space.place(run.x)[1]]
-        V = space.to_unit(np.array([run.x for run in runs])) - self._model.shift
-        distances = np.abs(V - self._centre).max(axis=1)
-        low, high = space.to_unit(np.array([self._region.low, self._region.high]))
-        rows = np.flatnonzero((distances > 1e-9) & ((low <= V) & (high >= V)).all(axis=1))
-        rows = rows[distances[rows].argsort(kind="stable")[: REUSED * (space.d + 1)]]
-        if len(rows):
-            C = np.array([levels.curve_of(runs[row]) for row in rows])
-            self._tell(space.from_unit(V[rows]), self._model.corrected(V[rows], C))
-
-    def _tell(self, X: Array, S: Response) -> None:
-        curves = S if self._levels.target.may_be_complex else S.real
+    def tell(self, X: Array, S: Response) -> None:
+        """Give it curves, whether or not it asked for them."""
+        curves = S if self._inner.target.may_be_complex else S.real
         for x, y in zip(X, np.ascontiguousarray(curves), strict=True):
             if (request := self._inner.request_for(x)) is None:
                 self._inner.history.append(x, y)
             else:
                 self._inner.answer_request(request, y, None)
 
-    def descend(self, width: int, most: int) -> Found | None:
-        """Return the best design once the search stalls, or None if that is the centre.
+    def descend(self, width: int, most: int, stalled: float) -> Found | None:
+        """Return the best design once the search stalls, or None if that is the first.
 
-        It makes `width` coarse runs at a time, and at most `most` in all.
+        It makes `width` coarse runs at a time, and at most `most` in all. It has stalled once
+        d + 2 runs have brought under the share `stalled` of its whole gain.
         """
         d = self._space.d
         # Runs side by side teach less than runs in turn, so more of them are allowed.
@@ -113,7 +95,7 @@ class Descent:
         window, best = math.ceil((d + 2) / waste), []
         for standing in self._steps(width, min(most, int(LONGEST * (d + 1) * waste))):
             best.append(standing)
-            if len(best) > 2 * window and _has_stalled(best, window):
+            if len(best) > 2 * window and _has_stalled(best, window, stalled):
                 break
         return self._best()
 
@@ -125,13 +107,13 @@ class Descent:
 
     def _steps(self, width: int, most: int) -> Iterator[Standing]:
         """Yield the best standing at first, and after each batch of coarse runs."""
-        yield min(standings(self._inner.history))
+        yield min(standings(self._inner.history), default=WORST)
         width = min(width, self._space.d)
         with contextlib.suppress(CoarseSpent, SpaceExhausted):
             for _ in range(math.ceil(most / width)):
                 X = np.array(self._inner.ask(width))
-                self._tell(X, self._model(self._space.to_unit(X)))
-                yield min(standings(self._inner.history))
+                self.tell(X, self._curves(X))
+                yield min(standings(self._inner.history), default=WORST)
 
     def _best(self) -> Found | None:
         history, ranks = self._inner.history, standings(self._inner.history)
@@ -140,9 +122,34 @@ class Descent:
         return Found(history.X[row].copy(), history.Y[row].copy(), min(ranks))
 
 
-def _has_stalled(best: list[Standing], window: int) -> bool:
-    first = next(one for one in best if math.isfinite(best[-1].gain_on(one)))
-    return best[-1].gain_on(best[-1 - window]) <= STALLED * best[-1].gain_on(first)
+def descent_about(
+    model: Corrected, runs: Sequence[CoarseRun], radius: float, backoff: float,
+    rng: np.random.Generator,
+) -> Descent:  # fmt: skip
+    """Return a search of the model within `radius` of its centre, with a margin of `backoff`.
+
+    It begins with the earlier coarse `runs` that the shift moves nearest to the centre.
+    """
+    levels, space = model.levels, model.levels.space
+    centre = levels.U[levels.centre]
+    region = space.within(centre - radius, centre + radius)
+    inner = Campaign(region, _tightened(levels.target, backoff), 0, Auto(noisy=False), rng)
+    descent = Descent(inner, lambda X: model(space.to_unit(X)))
+    descent.tell(space.from_unit(centre[None]), levels.F[[levels.centre]])
+    runs = [run for run in runs if run.y is not None and space.place(run.x)[1]]
+    V = space.to_unit(np.array([run.x for run in runs])) - model.shift
+    distances = np.abs(V - centre).max(axis=1)
+    rows = np.flatnonzero((distances > 1e-9) & (distances <= radius) & (space.snap(V) == V).all(1))
+    rows = rows[distances[rows].argsort(kind="stable")[: REUSED * (space.d + 1)]]
+    if len(rows):
+        C = np.array([levels.curve_of(runs[row]) for row in rows])
+        descent.tell(space.from_unit(V[rows]), model.corrected(V[rows], C))
+    return descent
+
+
+def _has_stalled(best: list[Standing], window: int, share: float) -> bool:
+    first = next((one for one in best if math.isfinite(best[-1].gain_on(one))), WORST)
+    return best[-1].gain_on(best[-1 - window]) <= share * best[-1].gain_on(first)
 
 
 def _tightened(target: Target, margin: float) -> Target:

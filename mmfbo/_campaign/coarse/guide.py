@@ -11,10 +11,11 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
-from mmfbo._campaign.coarse.descent import Descent, Found, Standing, standings
+from mmfbo._campaign.coarse.descent import WORST, Descent, Found, Standing, descent_about, standings
 from mmfbo._campaign.coarse.levels import Simulate, fine_curves
 from mmfbo._campaign.coarse.model import corrected_model
 from mmfbo._campaign.coarse_record import CoarseRecord, CoarseRun, Memory
+from mmfbo._methods import Auto
 from mmfbo._problem.curves import Response
 from mmfbo._problem.target import Target
 
@@ -32,6 +33,9 @@ LEAST_RADIUS = 1e-6  # The bounds of a smaller region could be lost to rounding.
 LEAST_GAIN, LEAST_SAVING = 1e-2, 1e-3
 # Under a cost, a step keeps this share of the last error in the margin, up to half a tolerance.
 CAUTION, MOST_BACKOFF = 0.3, 0.5
+# The model is not exact, so neither need its optimum be. A search of it ends once d + 2 runs have
+# brought under this share of its whole gain. The first begins much farther off.
+STALLED, SCOUT_STALLED = 0.05, 0.001
 # Other basins are searched early if the nearest optimum has this score, a tolerance outside,
 # and keeps this share of the best run's.
 HOPELESS, REMAINING = 2.0, 0.5
@@ -44,6 +48,9 @@ def reviewed(campaign: Campaign) -> Memory:
     history, (_, memory, expected) = campaign.history, campaign.coarse
     tried = [row for row, x in enumerate(history.X.tolist()) if tuple(x) == memory.trial]
     rows, target = history.rows.tolist(), history.target
+    if memory.misses and not memory.trial and _is_the_guess_best(campaign):
+        # The guess was put off, and has now beaten all that the model proposed.
+        return memory._replace(misses=MOST_MISSES)
     if not tried or expected is None or memory.centre not in rows:
         return memory
     step = np.ptp(history.space.to_unit(history.X[[tried[-1], memory.centre]]), axis=0).max()
@@ -68,6 +75,12 @@ def reviewed(campaign: Campaign) -> Memory:
         vain=memory.vain + (not is_kept),
         trial=(),
     )
+
+
+def _is_the_guess_best(campaign: Campaign) -> bool:
+    history, ranks = campaign.history, standings(campaign.history)
+    is_last = bool((campaign.guesses == history.X[-1]).all(axis=1).any())
+    return is_last and len(history) - 1 in history.rows and ranks[-1] == min(ranks)
 
 
 def _matters(new: Standing, old: Standing) -> bool:
@@ -104,7 +117,6 @@ def propose(campaign: Campaign, simulate: Simulate, width: int, most: int) -> Co
     """
     history, record, memory = campaign.history, campaign.coarse, campaign.coarse.memory
     known = {run.x.tobytes(): run for run in record.runs[memory.first : memory.settled]}
-    seed = zlib.crc32(json.dumps(campaign.rng_state, sort_keys=True).encode()), len(history)
 
     def noting(X: Array) -> Sequence[CoarseRun]:
         runs = simulate(X)
@@ -112,9 +124,7 @@ def propose(campaign: Campaign, simulate: Simulate, width: int, most: int) -> Co
         return runs
 
     def search(radius: float) -> Descent:
-        descent = Descent(model, radius, memory.backoff, np.random.default_rng(seed))
-        descent.reuse(list(known.values()))
-        return descent
+        return descent_about(model, list(known.values()), radius, memory.backoff, _rng(campaign))
 
     ranks = standings(history)
     centre = ranks.index(best := min(ranks))
@@ -122,7 +132,7 @@ def propose(campaign: Campaign, simulate: Simulate, width: int, most: int) -> Co
     model = corrected_model(
         history, centre, noting, np.array(memory.shift or [0.0] * history.space.d)
     )
-    found = search(memory.radius).descend(width, most)
+    found = search(memory.radius).descend(width, most, STALLED)
     if found is not None and not _matters(found.standing, best):
         found = None
     if not memory.explored and _needs_another_basin(history.target, best, found):
@@ -134,6 +144,39 @@ def propose(campaign: Campaign, simulate: Simulate, width: int, most: int) -> Co
     shift, trial = tuple(model.shift.tolist()), tuple(found.x.tolist())
     memory = memory._replace(shift=shift, trial=trial)
     return campaign.coarse._replace(memory=memory, expected=found.curve)
+
+
+def scout(campaign: Campaign, simulate: Simulate, width: int, most: int) -> CoarseRecord | None:
+    """Return the record with the coarse model's own optimum as the first trial, as `propose` does.
+
+    A fine run corrects the model best near the optimum, so it is worth more there than at a guess.
+    It is None if the coarse model alone cannot judge a design, or finds none better than the first.
+    """
+    space, target, record = campaign.space, campaign.target, campaign.coarse
+    inner = Campaign(space, target, 0, Auto(noisy=False), _rng(campaign), campaign.guesses)
+    gap = np.full(target.size, np.nan)
+    descent = Descent(
+        inner, lambda X: np.array([gap if y is None else y for _, y, _ in simulate(X)])
+    )
+    (first,) = simulate(np.array(inner.ask(1)))
+    if first.y is None or not np.isfinite(first.y[target.active]).all():
+        return None
+    descent.tell(first.x[None], first.y[None])
+    start = min(standings(inner.history), default=WORST)
+    if (found := descent.descend(width, most, SCOUT_STALLED)) is None or not _matters(
+        found.standing, start
+    ):
+        return None
+    if explored := _needs_another_basin(target, start, found):
+        found = descent.explore(width, most // 2) or found
+    memory = record.memory._replace(trial=tuple(found.x.tolist()), explored=explored, scouted=True)
+    return campaign.coarse._replace(memory=memory, expected=found.curve)
+
+
+def _rng(campaign: Campaign) -> np.random.Generator:
+    """Return a generator that follows from the campaign's, and leaves that as it is."""
+    seed = zlib.crc32(json.dumps(campaign.rng_state, sort_keys=True).encode())
+    return np.random.default_rng([seed, len(campaign.history)])
 
 
 def _needs_another_basin(target: Target, best: Standing, found: Found | None) -> bool:

@@ -88,48 +88,86 @@ class Steering:
 
     @property
     def is_active(self) -> bool:
-        """Whether the guide has yet to stop."""
-        return not self._campaign.coarse.memory.ending
+        """Whether the ordinary search has yet to take over."""
+        return not self._campaign.coarse.memory.handed_over
 
-    def next_design(self) -> Array | None:
-        """Return a design that is now pending, or None to leave the choice to the search."""
+    def awaits_starts(self) -> bool:
+        """Return whether guesses or starting designs come before the guide's first design."""
+        is_put_off = self._campaign.coarse.memory.scouted or self._may_scout()
+        return not is_put_off and self._campaign.is_opening()
+
+    def _may_scout(self) -> bool:
         campaign = self._campaign
-        if not (self._has_room() and campaign.history.signed_scores()[1].any()):
-            return None  # It needs a fine run to correct the coarse model by.
-        if campaign.coarse.memory.told != len(campaign.history):
-            told, settled = len(campaign.history), len(campaign.coarse.runs)
-            memory = guide.reviewed(campaign)._replace(told=told, settled=settled)
-            self._store(campaign.coarse._replace(memory=memory))
-        memory = campaign.coarse.memory
-        if ending := guide.why_stop(memory):
-            return self._stop(*ending)
-        room = self._coarse.budget - memory.settled
+        has_runs = len(campaign.history) or campaign.requests or campaign.n_init
+        return not has_runs and len(campaign.guesses) <= 1 < self._budget
+
+    def _is_the_guess_due(self) -> bool:
+        """It is run once the model is in doubt, and at the latest as the last of the budget."""
+        campaign, memory = self._campaign, self._campaign.coarse.memory
+        is_last = campaign.spent + 1 >= self._budget
+        return bool(memory.misses or memory.ending or is_last) and campaign.is_opening()
+
+    def next_designs(self) -> list[Array]:
+        """Return designs that are now pending, or none to leave the choice to the campaign."""
+        campaign = self._campaign
+        if self._room() and not campaign.coarse.memory.ending:
+            if campaign.coarse.memory.told != len(campaign.history):
+                told, settled = len(campaign.history), len(campaign.coarse.runs)
+                memory = guide.reviewed(campaign)._replace(told=told, settled=settled)
+                self._store(campaign.coarse._replace(memory=memory))
+            if (x := self._guided()) is not None:
+                return [x]
+        if not campaign.coarse.memory.ending or self._is_the_guess_due() or not self._room():
+            return []
+
+        def step() -> list[Array]:
+            memory = campaign.coarse.memory._replace(handed_over=True)
+            campaign.coarse = campaign.coarse._replace(memory=memory)
+            return hand_over(campaign, self._room())
+
+        return self._ledger.change(step, searches=True)
+
+    def _guided(self) -> Array | None:
+        campaign, scouts = self._campaign, self._may_scout()
+        if ending := guide.why_stop(campaign.coarse.memory):
+            self._stop(*ending)
+            return None
+        if self._is_the_guess_due() or not (scouts or campaign.history.signed_scores()[1].any()):
+            return None
+        propose = guide.scout if scouts else guide.propose
+        room = self._coarse.budget - campaign.coarse.memory.settled
         try:
             with np.errstate(all="ignore"):
-                record = guide.propose(campaign, self._runs, self._coarse.runner.width, room // 2)
+                record = propose(campaign, self._runs, self._coarse.runner.width, room // 2)
         except CoarseSpent:
-            return self._stop("spent", self._spent)
+            self._stop("spent", self._spent)
+            return None
         except (CoarseFails, np.linalg.LinAlgError) as error:
             self.close()
-            return self._stop("failed", f"it failed: {error}")
+            self._stop("failed", f"it failed: {error}")
+            return None
+        if record is None and scouts:
+            return None
         left = self._coarse.budget - len(campaign.coarse.runs)
         if record is None and left < LEAST_BUDGET * (campaign.space.d + 1):
-            return self._stop("spent", self._spent)
+            self._stop("spent", self._spent)
+            return None
         if record is None:
-            return self._stop("converged", "it promises no further gain")
+            self._stop("converged", "it promises no further gain")
+            return None
 
         def step() -> Array | None:
             # Another process may have asked for designs while the coarse model ran.
             x = np.array(record.memory.trial)
-            if not (self._has_room() and campaign.is_new(x)):
+            if not (self._room() and campaign.is_new(x)):
                 return None
             campaign.coarse = record
             return campaign.request(x)
 
         return self._ledger.change(step)
 
-    def _has_room(self) -> bool:
-        return self._campaign.spent + len(self._campaign.requests) < self._budget
+    def _room(self) -> int:
+        return max(self._budget - self._campaign.spent - len(self._campaign.requests), 0)
 
     def _is_met(self) -> bool:
         target = self._campaign.target
@@ -139,20 +177,14 @@ class Steering:
     def _store(self, record: CoarseRecord) -> None:
         self._ledger.change(lambda: setattr(self._campaign, "coarse", record))
 
-    def _stop(self, ending: str, cause: str) -> Array | None:
+    def _stop(self, ending: str, cause: str) -> None:
         campaign = self._campaign
-
-        def step() -> Array | None:
-            memory = campaign.coarse.memory._replace(ending=ending, cause=cause)
-            campaign.coarse = campaign.coarse._replace(memory=memory)
-            return hand_over(campaign) if self._has_room() else None
-
-        x = self._ledger.change(step, searches=True)
+        memory = campaign.coarse.memory._replace(ending=ending, cause=cause)
+        self._store(campaign.coarse._replace(memory=memory))
         line = f"the search goes on without the coarse model, as {cause}"
         # A model that has done its work, or had none to do, is no cause for alarm.
         is_done = campaign.coarse.memory.helped or self._is_met()
         if ending == "failed" or not is_done:
-            warnings.warn(line, stacklevel=7)
+            warnings.warn(line, stacklevel=8)
         else:
             self._progress.say(line)
-        return x
