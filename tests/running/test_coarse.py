@@ -1,6 +1,7 @@
 """A coarse model saves fine runs, and a bad one never costs the answer."""
 
 import contextlib
+import os
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -79,6 +80,10 @@ KINDS = {
     "magnitudes alone": {
         "simulate": as_wave(fine), "coarse": lambda x: 3 + rough(x), "target": abs(WAVE),
         "transform": "abs",
+    },
+    "decibels": {
+        "simulate": lambda x: np.exp(fine(x)), "coarse": lambda x: np.exp(rough(x) + T),
+        "target": 20 * np.log10(np.exp(fine(BEST))), "transform": "db", "tolerance": 0.04,
     },
     "measure": {
         "simulate": with_area(fine), "coarse": with_area(rough), "grid": {"y": T},
@@ -274,6 +279,16 @@ def test_workers_run_coarse_runs_side_by_side_and_fine_ones_in_turn():
         result = run(partial(watched, fine), coarse=partial(watched, rough), executor=pool)
     assert result.success and result.nfev <= 6
     assert most[fine] == 1 < most[rough]
+
+
+def dies(x):
+    os._exit(1)
+
+
+def test_one_that_kills_its_workers_is_set_aside():
+    with ProcessPoolExecutor(1) as pool, pytest.warns(UserWarning, match="worker") as caught:
+        assert run(coarse=dies, executor=pool).success
+    assert any("without the coarse model" in str(warning.message) for warning in caught)
 
 
 def test_one_that_cannot_be_sent_to_the_workers_is_set_aside():

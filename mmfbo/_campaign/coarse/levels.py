@@ -45,11 +45,11 @@ class Levels:
         self.unshifted = self.curve_of(run)  # the coarse curve at the centre
         self.weights = np.zeros(self.target.size)
         self.weights[self.target.active] = 1 / self.target.unit
-        self.is_measure = np.concatenate(
+        is_measure = np.concatenate(
             [np.full(len(part.grid), part.is_measure) for part in self.target.curves.values()]
         )
         # Some shift explains any one number, and mostly for the wrong reason.
-        self.weights[self._lacking | self.is_measure] = 0
+        self.weights[self._lacking | is_measure] = 0
 
     def nearest(self, count: int) -> Indices:
         """Return the rows of the fine runs that are nearest the centre, which comes first."""

@@ -1,4 +1,7 @@
-"""The corrected model, S(u) = C(u + shift) + r(u), which passes through the nearby fine runs."""
+"""The corrected model, S(u) = C(u + shift) + r(u), which passes through the nearby fine runs.
+
+For a curve that is rather off by a factor, it is C(u + shift) exp r(u).
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from mmfbo._campaign.coarse.levels import CoarseFails, Levels, Simulate
 from mmfbo._campaign.coarse.shift import fit_shift
 from mmfbo._campaign.history import History
 from mmfbo._problem.curves import Response
+from mmfbo._problem.target import Target
 
 # The remainder r passes through so many times d + 1 fine runs: slopes, and some curvature.
 NEIGHBOURS = 2
@@ -35,8 +39,9 @@ class Corrected:
         self.shift, self._tangent = fit_shift(levels, shift)
         rows = levels.nearest(NEIGHBOURS * (levels.space.d + 1))
         F, C = levels.F[rows], self._tangent.extended(levels.U[rows] + self.shift)
-        self._scaled = levels.is_measure & _is_off_by_a_factor(F, C)
-        left = np.where(self._scaled, np.log(F / C), F - C)
+        self._scaled = _is_off_by_a_factor(levels.target, F, C)
+        ratio = F / C  # Taken over the centre's, its logarithm stays on one branch.
+        left = np.where(self._scaled, np.log(ratio[0]) + np.log(ratio / ratio[0]), F - C)
         worked = np.asarray(np.isfinite(left).any(axis=1))
         if not worked[0]:
             raise CoarseFails("it gives no curve beside the best design")
@@ -74,9 +79,20 @@ def corrected_model(history: History, centre: int, simulate: Simulate, shift: Ar
     return model
 
 
-def _is_off_by_a_factor(F: Response, C: Response) -> Mask:
-    """Return (size,) where the ratio of the levels varies less than their difference does."""
-    ratio, difference = F / C, F - C
-    by_factor = np.nansum(np.abs(F - C * ratio[0])[1:], axis=0)
-    by_sum = np.nansum(np.abs(difference - difference[0])[1:], axis=0)
-    return ~((ratio.real <= 0) | np.isinf(ratio)).any(axis=0) & (by_factor < by_sum)
+def _is_off_by_a_factor(target: Target, F: Response, C: Response) -> Mask:
+    """Return (size,) the points of the curves whose levels differ by a steadier ratio than sum.
+
+    One fine run cannot tell. Then it is the curves in decibels, which are judged by ratios.
+    """
+    ratio, difference, unit = F / C, F - C, np.full(target.size, np.inf)
+    unit[target.active] = target.unit
+    by_factor, by_sum = np.abs(F - C * ratio[0])[1:], np.abs(difference - difference[0])[1:]
+    scaled = np.zeros(target.size, dtype=bool)
+    for name, wanted in target.curves.items():
+        part = target.segments[name]
+        own, scale = ratio[:, part], 1.0 if wanted.is_measure else unit[part]
+        changes_sign = not wanted.is_paired and (own.real <= 0).any()
+        if not (changes_sign or np.isinf(np.log(own)).any()):
+            errors = [np.nansum((error[:, part] / scale) ** 2) for error in (by_factor, by_sum)]
+            scaled[part] = errors[0] < errors[1] if len(F) > 1 else wanted.transform == "db"
+    return scaled & ~((F == 0) & (C == 0)).any(axis=0)
