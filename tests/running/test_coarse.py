@@ -94,9 +94,11 @@ KINDS = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_saves_fine_runs(kind):
-    guided, alone = run(**KINDS[kind]), run(**KINDS[kind] | {"coarse": None})
-    assert guided.success and guided.nfev <= 0.6 * alone.nfev
-    assert guided.coarse_nfev > 0 == alone.coarse_nfev
+    guided = [run(**KINDS[kind], rng=seed) for seed in range(7)]
+    alone = [run(**KINDS[kind] | {"coarse": None}, rng=seed) for seed in range(7)]
+    assert all(result.success and result.coarse_nfev for result in guided)
+    assert not any(result.coarse_nfev for result in alone)
+    assert sum(result.nfev for result in guided) <= 0.6 * sum(result.nfev for result in alone)
 
 
 def test_it_finds_the_least_cost():
