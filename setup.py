@@ -50,12 +50,18 @@ def slim(source: Path) -> None:
     """Make Cython's C smaller where that costs the kernels nothing.
 
     Error paths that mark no line can share their code, and Cython's own helpers need no inlining.
+    Code that parses arguments or converts structs is compiled for size, apart from what it calls.
     """
     text = re.sub(
         r"(?m)^(#define __PYX_MARK_ERR_POS\(.*?\)).*",
         r"\1 { __pyx_filename = __pyx_f[0]; }",
         source.read_text(),
     )
+    glue = "__pyx_(?:pw_|convert_|memoryview|array|MemviewEnum|tp_|pf_15View)"
+    for names, attribute in ((glue, "cold"), ("__pyx_pf_5mmfbo", "noinline")):
+        text = re.sub(
+            rf"(?m)^static (?=[^(=]*\b{names}\w*\()", rf"\g<0>__attribute__(({attribute})) ", text
+        )
     source.write_text(re.sub(r"(?m)^static CYTHON_INLINE(?!.*__pyx_f_5mmfbo)", "static", text))
 
 
