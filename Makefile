@@ -21,14 +21,14 @@ copy_to = rm -rf $(1) && mkdir -p $(1) && \
 	tar -c --exclude='*.so' --exclude=__pycache__ .ci benchmarks docs examples mmfbo tests \
 		LICENSE Makefile MANIFEST.in README.md asv.conf.json pyproject.toml setup.py | tar -x -C $(1)
 
-.PHONY: help requirements build demo test lint api bench-check peers simulators count speed kills fuzz wheel \
+.PHONY: help requirements build demo test lint docs bench-check peers simulators count speed kills fuzz wheel \
 	install-check aarch64 sanitize oldest xopt clean
 .PRECIOUS: $(VENV)/.needs-%
 
 help:
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s %s\n", $$1, $$2}'
 
-requirements: $(foreach list,core plot test lint wheel,$(VENV)/.needs-$(list)) ## install all that the checks need
+requirements: $(foreach list,core plot test lint docs wheel,$(VENV)/.needs-$(list)) ## install all that the checks need
 
 build: $(VENV)/.built ## compile the kernels in place
 
@@ -45,8 +45,8 @@ lint: $(VENV)/.needs-core $(VENV)/.needs-plot $(VENV)/.needs-lint ## run the lin
 	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/mypy"
 
-api: build $(VENV)/.needs-test ## write docs/api.md from the docstrings
-	"$(BIN)/python" docs/write_api.py
+docs: build $(VENV)/.needs-plot $(VENV)/.needs-docs ## build the manual in build/site; a warning is an error
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --builder html docs build/site
 
 bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
 	$(ONE_THREAD) "$(BIN)/python" -m pytest -q --benchmark-disable benchmarks
