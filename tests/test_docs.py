@@ -2,8 +2,8 @@
 
 import functools
 import os
+import pkgutil
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -123,7 +123,7 @@ def test_the_checks_catch_mistakes():
     assert script("text\n```python\nx = 1\n```\n").splitlines()[2] == "x = 1"
 
 
-def test_the_reference_is_what_the_docstrings_give():
-    page = runpy.run_path(str(ROOT / "docs" / "write_api.py"))["page"]()
-    assert [name for name in mmfbo.__all__ if f"### `mmfbo.{name}`\n" not in page] == []
-    assert read(ROOT / "docs" / "api.md") == page, "docs/api.md is stale: run `make api`"
+def test_the_reference_has_every_public_module():
+    public = [m.name for m in pkgutil.iter_modules(mmfbo.__path__, "mmfbo.") if "._" not in m.name]
+    listed = re.findall(r"automodule:: (\S+)", read(ROOT / "docs" / "api.md"))
+    assert sorted(listed) == sorted(["mmfbo", *public])
