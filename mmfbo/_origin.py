@@ -10,13 +10,14 @@ from mmfbo._problem import verdict
 from mmfbo._problem.constraints import from_rows
 from mmfbo._problem.corners import Corners
 from mmfbo._problem.curves import Curve, Response
+from mmfbo._problem.places import GridLabels
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._problem.verdict import Binding, Reading
 
 STORED_KEYS = (
     "_target_stated", "_space_stated", "_binding", "_checkpoint", "_corners", "_readings",
-    "_disqualified", "_jacobian",
+    "_disqualified", "_jacobian", "_indexes",
 )  # fmt: skip
 """The entries that an origin has in a result's pickle."""
 
@@ -88,6 +89,8 @@ class Origin:
         }
         if self.jacobian is not None:
             entries["_jacobian"] = self.jacobian
+        if indexes := self.target.indexes:
+            entries["_indexes"] = {name: tuple(labels) for name, labels in indexes.items()}
         if self.corners is not None:
             entries["_corners"] = self.corners.stored()
         if (space := self.space) is not None:
@@ -123,7 +126,10 @@ class StoredOrigin(Origin):
 
     @functools.cached_property
     def target(self) -> Target:  # type: ignore[override]
-        return Target(**self._entries["_target_stated"])
+        target = Target(**self._entries["_target_stated"])
+        for name, labels in self._entries.get("_indexes", {}).items():
+            target.curves[name].index = GridLabels(*labels)
+        return target
 
     @functools.cached_property
     def space(self) -> Space | None:  # type: ignore[override]

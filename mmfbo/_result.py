@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
+from mmfbo._base.notebook import html_table
 from mmfbo._origin import STORED_KEYS, Origin, Run, StoredOrigin
 from mmfbo._problem.curves import Response, number_array
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.lone_point import lone_point
-from mmfbo._problem.parameters import Parameter
+from mmfbo._problem.parameters import Integer, Parameter
 from mmfbo._problem.target import UNNAMED, Target
 from mmfbo._problem.verdict import Binding, in_words
 from mmfbo._status import Status, released_status
 from mmfbo._table.answer import answer_cost, estimate_in_words, verdict_in_words, verdict_of
+from mmfbo._table.frame import frame
 from mmfbo._table.rows import judged_again, rows_of
 from mmfbo._table.text import Table, Units
 
@@ -182,6 +184,13 @@ class Result:
         self.__post_init__()
 
     @property
+    def parameters(self) -> dict[str, float]:
+        """dict: the values of `x` by name. That of an `Integer` is an int."""
+        whole = {name for name, kind in (self.bounds or {}).items() if isinstance(kind, Integer)}
+        pairs = zip(self.names, map(float, self.x), strict=True)
+        return {name: int(x) if name in whole and x.is_integer() else x for name, x in pairs}
+
+    @property
     def binding(self) -> Binding | None:
         """named tuple or None: the point that decides the margin.
 
@@ -292,13 +301,32 @@ class Result:
             lines.insert(0, f"cost: {answer_cost(self, shown)}")
         return Table(rows, shown, lines)
 
-    def __repr__(self) -> str:
-        kinds = {
-            "failed": np.isnan(self.g) & ~self.withdrawn,
-            "suspect": self.suspect,
-            "withdrawn": self.withdrawn,
-        }
-        remarks = ", ".join(f"{mask.sum()} {kind}" for kind, mask in kinds.items() if mask.any())
+    def to_frame(self) -> Any:
+        """Return the history as a pandas DataFrame, whose rows are those of `X`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its columns are the parameters, the measures after their transforms, ``corner`` and
+            ``cost`` if the problem has them, ``g``, ``margin``, the flags ``failed``, ``suspect``,
+            ``withdrawn`` and ``for_explain``, and ``note``. A parameter or a measure whose name is
+            taken gets a suffix, as in ``"g (parameter)"``. The curves are in `Y`.
+        """
+        target = origin_of(self).target
+        own: dict[str, Any] = {"corner": list(self.corner)} if self.corners else {}
+        own |= {"cost": self.costs} if target.cost is not None else {}
+        own |= {"g": self.g, "margin": self.margins, **self._marks()}
+        own |= {"for_explain": self.for_explain, "note": list(self.notes)}
+        return frame(dict(zip(self.names, self.X.T, strict=True)), own, target, self.Y)
+
+    def _marks(self) -> dict[str, Mask]:
+        failed = np.isnan(self.g) & ~self.withdrawn
+        return {"failed": failed, "suspect": self.suspect, "withdrawn": self.withdrawn}
+
+    def _facts(self) -> list[tuple[str, str]]:
+        """Return what is shown above the answer's parameters, each with its heading."""
+        marks, target = self._marks(), origin_of(self).target
+        remarks = ", ".join(f"{mask.sum()} {kind}" for kind, mask in marks.items() if mask.any())
         lines = [
             ("message", self.message),
             ("success", str(self.success)),
@@ -308,21 +336,37 @@ class Result:
             lines.append(("coarse", f"{self.coarse_nfev} runs"))
         if not math.isnan(self.fun):
             lines.append(("fun", f"{self.fun:.6g}"))
-            if has_cost := origin_of(self).target.cost is not None:
+            if has_cost := target.cost is not None:
                 lines.append(("cost", f"{self.cost:.6g}"))
             if estimate := estimate_in_words(self):
                 lines.append(("estimate", estimate))
             if has_cost or any(self.limits.values()):
                 verdict = f"the specification is {verdict_in_words(self)}"
                 lines.append(("margin", f"{self.margin:+.4g} tolerances; {verdict}"))
-            worst = in_words(self.binding, named=len(self.segments) > 1)
+            labels = target.indexes.get(self.binding.curve) if self.binding else None
+            worst = in_words(self.binding, named=len(self.segments) > 1, labels=labels)
             lines.append(("worst", worst + f", at corner {self.worst_corner}" * bool(self.corners)))
-            width = max(map(len, self.names))
-            for index, (name, value) in enumerate(zip(self.names, self.x, strict=True)):
-                lines.append(("" if index else "x", f"{name:<{width}} = {value:.10g}"))
-            if stray := lone_point(origin_of(self).target, self.curve):
-                lines.append(("note", stray))
-        return "\n".join(f"{key:>8}{':' if key else ' '} {text}" for key, text in lines)
+        return lines
+
+    def _answer(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        """Return each parameter's name and value as shown, and any note that follows them."""
+        if math.isnan(self.fun):
+            return [], []
+        stray = lone_point(origin_of(self).target, self.curve)
+        values = [(name, f"{x:.10g}") for name, x in zip(self.names, self.x, strict=True)]
+        return values, [("note", stray)] if stray else []
+
+    def _repr_html_(self) -> str:
+        values, notes = self._answer()
+        shown = html_table((), self._facts() + notes) + html_table(("parameter", "value"), values)
+        return shown + (self.table().html_rows() if values and any(self.limits.values()) else "")
+
+    def __repr__(self) -> str:
+        lines, (values, notes) = self._facts(), self._answer()
+        width = max(map(len, self.names))
+        for index, (name, value) in enumerate(values):
+            lines.append(("" if index else "x", f"{name:<{width}} = {value}"))
+        return "\n".join(f"{key:>8}{':' if key else ' '} {text}" for key, text in lines + notes)
 
 
 def curve_names(result: Result) -> list[str]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import whole_number
+from mmfbo._base.libraries import needs
 from mmfbo._campaign.exhaustion import SpaceExhausted
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.parameters import Choice, Integer, Parameter, Real, levels_of
@@ -25,9 +26,7 @@ try:
     import gest_api
     from gest_api import vocs as standard
 except ImportError as error:
-    raise ImportError(
-        "mmfbo.gest needs gest-api; install it with: pip install 'mmfbo[gest]'"
-    ) from error
+    raise ImportError(needs("mmfbo.gest", "gest-api")) from error
 
 __all__ = ["Generator"]
 

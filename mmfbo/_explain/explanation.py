@@ -11,8 +11,10 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.engineering import engineering
+from mmfbo._base.notebook import html_table
 from mmfbo._explain.tradeoffs import Conflict, Price, conflict_in_words, price_in_words
 from mmfbo._problem.curves import Response
+from mmfbo._problem.places import GridLabels, place_in_words
 
 STRONG = 0.9  # At this correlation, knowing one parameter would more than halve the other's error.
 MOST_PAIRS = 6  # of strongly correlated parameters, that are printed
@@ -96,6 +98,8 @@ class Explanation:
         As in the result.
     measures : tuple of str
         The names in `segments` that are single numbers, and not curves.
+    indexes : dict or None
+        For each curve whose target was a Series with no grid, the name and the values of its index.
     """
 
     names: tuple[str, ...]
@@ -130,6 +134,7 @@ class Explanation:
     _telling: Mask  # (T,) the points among which the table finds the steepest slope
     _tolerance: Array | float = 1.0  # (T,) the units in which it compares them
     measures: tuple[str, ...] = ()
+    indexes: dict[str, tuple[str, np.ndarray]] | None = None  # as plain tuples, for a pickle
 
     def __post_init__(self) -> None:
         for name, axes in (("stderr", 1), ("covariance", 2)):
@@ -206,9 +211,14 @@ class Explanation:
         point = int(np.nanargmax(np.abs(slopes) / self._tolerance))
         name = next(name for name, part in self.segments.items() if point < part.stop)
         text = self._slope(row, slopes[point])
-        text += f" at {engineering(self.grid[point])}" * (name not in self.measures)
+        place = place_in_words(self.grid[point], labels_in(self, name))
+        text += f" at {place}" * (name not in self.measures)
         text += f" of {name}" * (len(self.segments) > 1)
         return f"{text} ({self.sensitivity_corner[point]})" if self.sensitivity_corner else text
+
+    def _repr_html_(self) -> str:
+        header, *rows = self.table()
+        return html_table(header, rows) + html_table((), findings(self))
 
     def __repr__(self) -> str:
         table = self.table()
@@ -223,13 +233,23 @@ class Explanation:
         return "\n".join(lines)
 
 
+def labels_in(told: Explanation, curve: str) -> GridLabels | None:
+    """Return the labels of a curve whose target was a Series with no grid."""
+    stored = (told.indexes or {}).get(curve)
+    return GridLabels(*stored) if stored else None
+
+
 def findings(told: Explanation) -> list[tuple[str, str]]:
     """Return what is printed under the table, each with its heading."""
     facts, is_alone = _of_the_fit(told), len(told.conflicts) == 1
-    facts += [("conflict", conflict_in_words(each, is_alone=is_alone)) for each in told.conflicts]
+    for each in told.conflicts:
+        labels = labels_in(told, each.curve)
+        facts.append(("conflict", conflict_in_words(each, is_alone=is_alone, labels=labels)))
     if told.cost is not None and not math.isnan(told.cost):
         facts.append(("cost", engineering(told.cost)))
-        facts += [("held up by", price_in_words(price, told.cost)) for price in told.prices]
+        for price in told.prices:
+            labels = labels_in(told, price.curve)
+            facts.append(("held up by", price_in_words(price, told.cost, labels)))
     if (np.isfinite(told.ranges[:, 0]) & (told.ranges[:, 0] < told.ranges[:, 1])).any():
         farther = "; * it may reach farther" if told.open_ends.any() else ""
         facts.append(("range", f"{told.criterion}, the others adjusting{farther}"))

@@ -21,6 +21,7 @@ from mmfbo._explain.slopes import Slopes, find_slopes
 from mmfbo._explain.spread import Spread
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._problem.verdict import UNSEEN
+from mmfbo._result import origin_of
 
 MOST_NAMES = 4  # of corners, in one remark
 
@@ -57,7 +58,7 @@ def gather(
         figures |= {"spread": spread.deviation} | _passing(record, sites, spread, rng, remarks)
     if target.cost is not None:
         figures |= _of_the_cost(record, corners, figures, remarks)
-    if stray := lone_point(target, result.curve):
+    if stray := lone_point(origin_of(result).target, result.curve):
         remarks.append(stray)
     if target.loss.is_fit and not calibration:
         remarks.append(
@@ -68,7 +69,7 @@ def gather(
         remarks.append(
             'The least worst error has no standard errors. For those, fit with loss="squares".'
         )
-    further = history.X[record.known :]
+    further, stated = history.X[record.known :], origin_of(result).target
     return Explanation(
         names=result.names,
         x=result.x.copy(),
@@ -79,6 +80,7 @@ def gather(
         corner=tuple(record.corners.name_of(run) if record.corners else None for run in further),
         grid=result.grid.copy(),
         segments=dict(result.segments),
+        indexes={name: (each.name, each.values) for name, each in stated.indexes.items()},
         **figures,
     )
 

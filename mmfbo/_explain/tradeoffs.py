@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mmfbo._base.engineering import engineering
 from mmfbo._problem.limits import Limit
+from mmfbo._problem.places import GridLabels, place_in_words
 
 
 class Conflict(NamedTuple):
@@ -64,9 +65,11 @@ class Price(NamedTuple):
     per_tolerance: float
 
 
-def conflict_in_words(conflict: Conflict, *, is_alone: bool) -> str:
+def conflict_in_words(
+    conflict: Conflict, *, is_alone: bool, labels: GridLabels | None = None
+) -> str:
     """Return a conflict as it is printed; `is_alone` if it is the only one."""
-    text = f"{_limit_in_words(conflict)} must give {_rounded_up(conflict.together)}"
+    text = f"{_limit_in_words(conflict, labels)} must give {_rounded_up(conflict.together)}"
     if is_alone:
         return text
     if math.isfinite(conflict.alone):
@@ -75,17 +78,17 @@ def conflict_in_words(conflict: Conflict, *, is_alone: bool) -> str:
     return f"{text} with the others; {reason}"
 
 
-def price_in_words(price: Price, cost: float) -> str:
+def price_in_words(price: Price, cost: float, labels: GridLabels | None = None) -> str:
     """Return a price as it is printed."""
-    text = f"{_limit_in_words(price)}: {engineering(price.per_unit, digits=3)} a unit"
+    text = f"{_limit_in_words(price, labels)}: {engineering(price.per_unit, digits=3)} a unit"
     share = f", or {engineering(100 * price.per_tolerance / abs(cost or 1), digits=2)}% a tolerance"
     return text + share * bool(cost)
 
 
-def _limit_in_words(found: Conflict | Price) -> str:
+def _limit_in_words(found: Conflict | Price, labels: GridLabels | None) -> str:
     sign = {"upper": "≤", "lower": "≥", "target": "near"}[found.side]
     text = f"{found.curve} {sign} {engineering(found.bound)}"
-    text += f" at {engineering(found.at)}" * (not math.isnan(found.at))
+    text += "" if math.isnan(found.at) else f" at {place_in_words(found.at, labels)}"
     return text + f" ({found.corner})" * (found.corner is not None)
 
 

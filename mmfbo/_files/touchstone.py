@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mmfbo._base.libraries import needs
 from mmfbo._files.dialect import Ambiguous, Dialect, quoted
 from mmfbo._files.options import Options
 from mmfbo._files.points import Points
@@ -101,9 +102,7 @@ def read_touchstone(name: str, text: str, options: Options) -> Points:
         # Not skrf.Network, which first tries to unpickle a file and so would run code in it.
         from skrf.io.touchstone import Touchstone
     except ImportError as error:
-        raise ImportError(
-            "an S-parameter by name needs scikit-rf: pip install 'mmfbo[rf]'"
-        ) from error
+        raise ImportError(needs("an S-parameter by name", "scikit-rf")) from error
     version = sys.modules["skrf"].__version__
     if matrix != "full" and tuple(map(int, re.findall("[0-9]+", version)[:2])) < (1, 5):
         raise ImportError(

@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
+from mmfbo._base.libraries import needs
 from mmfbo._files.delimited import read_delimited
 from mmfbo._files.dialect import UNSAVED, Ambiguous, is_datum
 from mmfbo._files.options import Options
@@ -74,9 +75,7 @@ def read_sheets(data: bytes, sheet: str | None, decimal: str | None) -> dict[str
     try:
         import openpyxl
     except ImportError as error:
-        raise ImportError(
-            "a workbook needs openpyxl: pip install 'mmfbo[excel]', or save the sheet as CSV"
-        ) from error
+        raise ImportError(needs("a workbook", "openpyxl") + ", or save the sheet as CSV") from error
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that it does not keep

@@ -12,6 +12,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._problem.curves import Response
+from mmfbo._problem.places import place_in_words
 from mmfbo._problem.target import Target
 
 FEWEST_POINTS = 8  # Fewer do not show how much an ordinary point jumps.
@@ -44,7 +45,9 @@ def lone_point(target: Target, curve: Response) -> str | None:
             points = part.start + np.flatnonzero(known[part])
             point = _stray_point(target, curve, points, error[points] >= BINDING * worst, worst)
             if point is not None:
-                where = f"{target.grid[point]:.6g}" + f" of {name}" * (len(target.segments) > 1)
+                at, labels = target.grid[point], target.curves[name].index
+                where = place_in_words(at, labels, digits=6) if labels else f"{at:.6g}"
+                where += f" of {name}" * (len(target.segments) > 1)
                 return (
                     f"The target's point at {where} stands apart from its neighbours, and decides "
                     'the answer. If it is a fault of the measurement, fit with loss="soft_l1", or '

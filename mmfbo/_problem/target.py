@@ -29,6 +29,7 @@ from mmfbo._problem.grid import quadrature, require_within_limit, unit_interval
 from mmfbo._problem.labels import in_grid_order, text_labels
 from mmfbo._problem.loss import Loss, Scaling, Terms, check_loss
 from mmfbo._problem.options import check_cost, check_fit, check_tolerance_is_used, only_a_cost
+from mmfbo._problem.places import GridLabels
 from mmfbo._problem.thinning import thinned
 from mmfbo._problem.wanted import Wanted, as_given
 
@@ -121,6 +122,11 @@ class Target:
             has_tolerance=self.has_tolerance, measured=self._measured(),
             costs=self.cost.count if self.cost else 0,
         )  # fmt: skip
+
+    @property
+    def indexes(self) -> dict[str, GridLabels]:
+        """The labels of each curve whose target was a Series with no grid."""
+        return {name: part.index for name, part in self.curves.items() if part.index}
 
     def _measured(self) -> list[int]:
         """Return the measures that count, by their places among the points that do."""

@@ -11,6 +11,7 @@ from mmfbo._problem import excursions
 from mmfbo._problem.coverage import Coverage, coverages
 from mmfbo._problem.curves import Curve, Sampled, on_grid
 from mmfbo._problem.limits import Band, Limit
+from mmfbo._problem.places import GridLabels, place_in_words
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
 
@@ -29,7 +30,7 @@ class Binding(NamedTuple):
         The nearest of the ``T`` grid points.
     at : float
         Its place on the grid. On a run's own grid it may lie between two grid points. A measure
-        has no grid, and there it is NaN.
+        has no grid, and there it is NaN. If no grid was given, it runs from 0 to 1.
     side : {"upper", "lower", "target"}
         Which side of a limit binds, or that a plain target does.
     bound, value : float or complex
@@ -130,7 +131,14 @@ def binding_at_gap(target: Target, index: int) -> Binding:
     return _asked(target, name, max(wanted.bands, key=lambda band: band.lower[k]), k)
 
 
-def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: str = "") -> str:
+def in_words(
+    point: Binding | None,
+    *,
+    named: bool,
+    unit: str = "",
+    grid_unit: str = "",
+    labels: GridLabels | None = None,
+) -> str:
     """Return the binding point in words, with its curve's name if `named`."""
     if point is None:
         return "unknown"
@@ -144,4 +152,5 @@ def in_words(point: Binding | None, *, named: bool, unit: str = "", grid_unit: s
     text = " ".join(text.split())
     if np.isnan(point.at):
         return f"{point.curve} {'has' if np.isnan(point.value) else 'is'} {text}"
-    return f"{text} at {engineering(point.at, grid_unit, 6)}" + f" of {point.curve}" * named
+    place = place_in_words(point.at, labels, grid_unit, 6)
+    return f"{text} at {place}" + f" of {point.curve}" * named

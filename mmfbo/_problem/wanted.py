@@ -16,6 +16,7 @@ from mmfbo._problem.grid import read_grid, require_within_limit
 from mmfbo._problem.labels import in_grid_order, labels_of
 from mmfbo._problem.limits import Band, Limit, Placed, points_implied, suit_a_measure
 from mmfbo._problem.loss import MAGNITUDE, Terms
+from mmfbo._problem.places import GridLabels, grid_labels
 
 
 def limits_in(target: Any) -> tuple[Limit, ...]:
@@ -56,6 +57,7 @@ class Wanted:
     `values` is the plain target, or NaN under limits. `tolerance` is infinite at a point that is
     ignored, and the least of them where limits overlap. `lower` and `upper` are the tightest
     limits. `labels` are what a Series that holds this curve should be indexed by, if anything.
+    `index` names the points in plots and messages, if the target is a Series with no grid.
     The grid of a `fit` may repeat a point, and be in any order, and its masked points are ignored.
 
     A *measure* is a curve of one number, which was given no grid; its `grid` is one 0. `turn` is
@@ -63,6 +65,7 @@ class Wanted:
     """
 
     is_measure, turn = False, 0.0  # of a curve that an earlier release pickled
+    index: GridLabels | None = None
 
     def __init__(
         self, target: Any, grid: Any, tolerance: Any, transform: Any, label: str, *,
@@ -158,7 +161,7 @@ class Wanted:
                     f"target{label} is a single number, so grid{label} must give the points"
                     + _hint_at_measures(label)
                 )
-            self.grid = np.linspace(0.0, 1.0, len(values))
+            self.grid, self.index = np.linspace(0.0, 1.0, len(values)), grid_labels(target)
         shape = self.grid.shape
         if values.ndim and values.shape != shape:
             raise ValueError(

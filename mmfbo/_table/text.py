@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from mmfbo._base.engineering import engineering
+from mmfbo._base.notebook import html_table
 from mmfbo._base.suggest import suggest
+from mmfbo._problem.places import place_in_words
 from mmfbo._problem.target import Target
 from mmfbo._problem.transforms import UNITS
 from mmfbo._table.rows import Row
@@ -73,9 +75,25 @@ class Table(list[Row]):
     def __repr__(self) -> str:
         return "\n".join([*lines(self, self._units), "", *self._remarks])
 
+    def _repr_html_(self) -> str:
+        remarks = html_table((), [[remark] for remark in self._remarks])
+        return self.html_rows() + remarks
+
+    def html_rows(self) -> str:
+        """Return the rows alone, for a notebook."""
+        header, *body = zip(*_columns(self, self._units), strict=True)
+        return html_table(header, body)
+
 
 def lines(rows: Sequence[Row], units: Units) -> list[str]:
-    """Return the header and a line for each row, without the columns that would be empty."""
+    """Return the header and a line for each row."""
+    shown = _columns(rows, units)
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in shown]
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]
+
+
+def _columns(rows: Sequence[Row], units: Units) -> list[list[str]]:
+    """Return each column under its heading, without those that would be empty."""
     columns = {
         "name": [row.curve for row in rows],
         "limit": [asked(row, units) for row in rows],
@@ -86,9 +104,7 @@ def lines(rows: Sequence[Row], units: Units) -> list[str]:
         "corner": [row.corner or "" for row in rows],
         "verdict": [state(row) for row in rows],
     }
-    shown = [[heading, *cells] for heading, cells in columns.items() if any(cells)]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in shown]
-    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)]
+    return [[heading, *cells] for heading, cells in columns.items() if any(cells)]
 
 
 def asked(row: Row, units: Units) -> str:
@@ -125,7 +141,7 @@ def place(row: Row, units: Units) -> str:
     """Return where on its grid the row's point lies, or nothing if no point stands out."""
     if math.isnan(row.at) or math.isnan(row.margin):
         return ""
-    return engineering(row.at, units.grid[row.curve])
+    return place_in_words(row.at, units.target.curves[row.curve].index, units.grid[row.curve])
 
 
 def margin(row: Row) -> str:

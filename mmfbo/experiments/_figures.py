@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from mmfbo._base.arrays import Array
+from mmfbo._base.libraries import needs
 from mmfbo.experiments._metrics import Metrics
 from mmfbo.experiments._tables import label
 from mmfbo.experiments._trial import residual
@@ -26,9 +27,7 @@ def draw(results: Metrics, kind: str) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(
-            "figures need Matplotlib; install it with: pip install 'mmfbo[plot]'"
-        ) from error
+        raise ModuleNotFoundError(needs("a figure", "matplotlib")) from error
     count = len(results.problems)
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)

@@ -35,8 +35,9 @@ class AnswerCurve:
     def __init__(self, result: Result, name: str | None) -> None:
         stated, point = origin_of(result).target, result.binding
         self.result, self.name = result, _chosen(result, name)
-        self.part = part = _axes.segment(result.segments, self.name, result.grid)
-        self.grid, self.target = result.grid[part], result.target[part]
+        self.labels = stated.indexes.get(self.name)
+        part, self.grid = _axes.segment(result.segments, self.name, result.grid, self.labels)
+        self.part, self.target = part, result.target[part]
         self.lower, self.upper = result.lower[part], result.upper[part]
         self.counts: Mask = np.isfinite(result.tolerance[part])
         self.tolerance = np.where(self.counts, result.tolerance[part], np.nan)
@@ -56,6 +57,13 @@ class AnswerCurve:
         self.target = own(self.target)
         self.best = self.runs[self.corner] if self.corner else own(result.curve[part])
         self.margins = self.margins_of(self.best)
+
+    def place(self, at: float, unit: str | None) -> tuple[float, str]:
+        """Return where a place on the result's grid lies on the x axis, and what it is called."""
+        if self.labels is None:
+            return at, _axes.measured(at, ".4g", unit)
+        words = _axes.literal(self.labels.text(at, unit or "", 4))
+        return _axes.places_of(self.labels)[self.labels.point(at)], words
 
     def margins_of(self, y: Response) -> Array:
         """Return the margin at each grid point of one run."""

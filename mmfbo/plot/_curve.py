@@ -79,7 +79,7 @@ def curve(
             f"band is {band!r}, but the run has loss={one.loss!r}, {cause}; leave it out"
         )
     ax = _axes.axes(ax)
-    _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
+    _axes.grid_axis(ax, one.grid, xlabel, xunit, log, one.labels)
     yunit = yunit or (UNITS.get(result.transform[one.name]) if ylabel is None else None)
     if one.is_fit:
         shown, default = _against_measurements(ax, one, difference)
@@ -126,14 +126,15 @@ def margins(
             "residuals with curve(result, difference=True)"
         )
     ax = _axes.axes(ax)
-    _axes.grid_axis(ax, one.grid, xlabel, xunit, log)
+    _axes.grid_axis(ax, one.grid, xlabel, xunit, log, one.labels)
     one.draw(ax, one.margins_of, "margin")
     if np.isfinite(one.margins).any():
-        at, least = one.grid[np.nanargmin(one.margins)], float(np.nanmin(one.margins))
+        k = np.nanargmin(one.margins)
+        at, least = result.grid[one.part[k]], float(one.margins[k])
         if one.binding is not None:
             at, least = one.binding.at, one.margin
-        label = f"least: {least:+.3g} at {measured(at, '.4g', xunit)}"
-        ax.plot(at, least, "o", label=label, **RING)
+        at, words = one.place(at, xunit)
+        ax.plot(at, least, "o", label=f"least: {least:+.3g} at {words}", **RING)
         # The far side of a null would flatten the part that matters.
         knee = max(1.0, abs(least))
         if np.nanmax(one.margins) > 10 * knee:
@@ -179,7 +180,7 @@ def _against_target(
     if error.max() >= 0:
         miss = one.best[at] - one.target[at]
         size = measured(abs(miss), ".3g", yunit) if is_complex else measured(miss, "+.3g", yunit)
-        label = f"worst point: {size} at {measured(grid[at], '.4g', xunit)}"
+        label = f"worst point: {size} at {one.place(one.result.grid[one.part[at]], xunit)[1]}"
         heights = [part(best[at]) for part, _, _ in parts]
         ax.plot([grid[at]] * len(parts), heights, "o", label=label, **RING)
     if not difference:

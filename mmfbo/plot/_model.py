@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 
+from mmfbo._explain.explanation import Explanation, labels_in
 from mmfbo._surrogate import Surrogate, parts_of
 from mmfbo.plot import _axes
 from mmfbo.plot._axes import BAD, BEST, STATED
-
-if TYPE_CHECKING:
-    from mmfbo._explain import Explanation
 
 MOST_MARKERS = 1500
 MOST_LINES = 10  # as many as Matplotlib has colours
@@ -123,7 +119,8 @@ def sensitivity(
             f"{name!r} is a measure, and one number has no curve to draw; its slopes are in "
             f"explanation.sensitivity[:, explanation.segments[{name!r}]]"
         )
-    part = _axes.segment(explanation.segments, name, explanation.grid)
+    labels = labels_in(explanation, name)
+    part, grid = _axes.segment(explanation.segments, name, explanation.grid, labels)
     steps = 0.01 * np.where(explanation.x == 0, 1.0, np.abs(explanation.x))
     if explanation.spread is not None:
         steps = np.where(explanation.spread > 0, explanation.spread, steps)
@@ -131,8 +128,8 @@ def sensitivity(
     changes = np.abs(changes) if np.nan_to_num(changes).imag.any() else changes.real
     sizes = np.where(np.isfinite(changes), np.abs(changes), -1.0).max(axis=1)
     rows = [row for row in (-sizes).argsort(kind="stable")[:MOST_LINES] if sizes[row] >= 0]
-    ax, grid = _axes.axes(ax), explanation.grid[part]
-    _axes.grid_axis(ax, grid, xlabel, xunit, log)
+    ax = _axes.axes(ax)
+    _axes.grid_axis(ax, grid, xlabel, xunit, log, labels)
     ax.axhline(0, color=STATED, linewidth=0.8)
     lines = [ax.plot(grid, changes[row], marker="." * (len(grid) < 20))[0] for row in rows]
     _axes.label_y(ax, ylabel, f"change in {name}", yunit)

@@ -150,7 +150,7 @@ def test_only_a_parameter_by_name_needs_scikit_rf(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
     content = "# GHz S RI R 50\n1 2 3\n4 5 6\n"
     assert_array_equal(read(content, "a.s1p", column=2), [[1, 4], [3, 6]])
-    with pytest.raises(ImportError, match=r"mmfbo\[rf\]"):
+    with pytest.raises(ImportError, match=r"pip install scikit-rf"):
         read(content, "a.s1p", column="S11")
 
 
@@ -325,7 +325,7 @@ def test_the_names_of_a_pair_count_in_every_format(read):
 def test_a_workbook_names_its_extra(read, monkeypatch):
     content = workbook(data=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match=r"mmfbo\[excel\]"):
+    with pytest.raises(ImportError, match=r"pip install openpyxl"):
         read(content)
 
 

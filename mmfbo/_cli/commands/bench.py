@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from mmfbo._base.libraries import needs
+
 _PROBLEMS = ("msd", "sir", "lv", "heat", "vpi", "metasurface")
 _METHODS = ("space-filling", "gp-ei", "paper")
 
@@ -71,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         parts.append((["metasurface"], 100))
     figures = not args.no_figures
     if figures and importlib.util.find_spec("matplotlib") is None:
-        print("No figures without Matplotlib: pip install 'mmfbo[plot]'", file=sys.stderr)
+        print("No figures: " + needs("drawing them", "matplotlib"), file=sys.stderr)
         figures = False
 
     published = all(isinstance(problem, str) for problem in problems)
