@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._gp.basis import learned_basis
-from mmfbo._gp.fit import NO_PRIOR, fit_independent
+from mmfbo._gp.fit import fit_independent
 from mmfbo._gp.model import Model
 from mmfbo._kernels import native
 
@@ -86,7 +86,7 @@ class Fitting(_Fitted):
         model, theta = self.model, self.model.hyper[0]
         kind, bias, nugget = model.covariance
         data = (model.U, model.expansion.scores[:, :1].copy(), nugget, np.ones(1))
-        native.likelihood(kind, bias, *data, NO_PRIOR, theta, np.empty_like(theta))
+        native.likelihood(kind, bias, *data, (0.0, 0.0, 0.0), theta, np.empty_like(theta))
 
     def time_warm_fit(self, *_: object) -> None:
         fit_independent(self.model.U, self.model.expansion.scores, "matern52", self.model.hyper)

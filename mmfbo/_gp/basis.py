@@ -13,6 +13,7 @@ from mmfbo._kernels import native
 
 SUBGRID = 400  # A longer curve's eigenproblem is solved on this many bins, then extended.
 CHUNK = 4096  # grid points at a time, where a temporary would otherwise grow with the grid
+COSINE = 1e-10  # Learned modes are orthogonal to within this.
 
 
 class Expansion(NamedTuple):
@@ -109,7 +110,7 @@ def _extend(
 
 
 def learned_basis(
-    R: Array, offset: Array, weights: Array, floor: float, most: int, cosine: float = 1e-10
+    R: Array, offset: Array, weights: Array, floor: float, most: int
 ) -> tuple[Expansion, Array]:
     """Return the weighted SVD of (n, T) curves about `offset`, and each mode's energy.
 
@@ -119,7 +120,7 @@ def learned_basis(
     n, T = R.shape
     most = min(most, n, T)
     scores, functions, energy = np.zeros((most, n)), np.empty((most, T)), np.zeros(most)
-    M, total = native.principal_modes(R, offset, weights, floor, cosine, scores, functions, energy)
+    M, total = native.principal_modes(R, offset, weights, floor, COSINE, scores, functions, energy)
     if M == 0:
         return Expansion(offset, np.zeros((n, 1)), np.ones((1, T)), 1.0), np.zeros(1)
     explained = min(1.0, sum(energy[:M].tolist()) / total)

@@ -18,7 +18,6 @@ from mmfbo._kernels import native
 KERNELS = {"matern52": 0, "matern32": 1, "squared_exponential": 2}
 
 Hyper = Array
-NO_PRIOR = (0.0, 0.0, 0.0)
 MOST_FITTED = 256  # The likelihood is cubic in the designs, and more than this teach it little.
 # Modes that share a kernel count together as so many independent `samples`. `common` and `each` are
 # the precisions of the prior on the mean log length scale, and on each about that mean. One may lie
@@ -80,14 +79,13 @@ def fit_independent(U: Array, A: Array, kernel: str, start: Hyper | None = None)
 
 
 def fit_shared(
-    U: Array, A: Array, energy: Array, covariance: Covariance, centre: float, start: Hyper,
-    evaluations: int,
-) -> Hyper:  # fmt: skip
+    U: Array, A: Array, energy: Array, covariance: Covariance, centre: float, start: Hyper
+) -> Hyper:
     """Fit one set of length scales to all the columns of A (n, M), keeping the noise of `start`.
 
     Modes count by their singular value, since the strong ones decide where the optimum lies. A
     log-normal prior about the length ``exp(centre)`` steadies small samples.
     """
     theta, (kind, bias, nugget) = start.copy(), covariance
-    native.fit_lengths(kind, bias, U, A, nugget, energy, SHARED_FIT, centre, theta, evaluations)
+    native.fit_lengths(kind, bias, U, A, nugget, energy, SHARED_FIT, centre, theta, 30)
     return theta

@@ -100,10 +100,10 @@ class Model:
         first = self.terms.first
         return np.maximum.reduceat(mu_d, first, axis=1), np.add.reduceat(sigma_d, first, axis=1)
 
-    def acquisition(self, V: Array, kappa: float, blend: float = 0.0) -> Array:
-        """Return α, (C,), plus `blend` times the weighted mean of mu_d."""
+    def acquisition(self, V: Array, kappa: float) -> Array:
+        """Return α, (C,)."""
         values = np.empty(len(V))
-        native.acquisition(self.posterior, V, kappa, values, blend)
+        native.acquisition(self.posterior, V, kappa, values)
         return values
 
     def factors(self) -> tuple[Array, Array, Array]:

@@ -21,9 +21,8 @@ from mmfbo._gp.noise import Noise, estimate_noise, principal, white_edge
 from mmfbo._problem.loss import Terms
 
 SHARES = np.geomspace(LEAST_SHARE, MOST_SHARE, 54)  # that are tried for each mode's noise
-LEAST_OF_LEVEL = (
-    1e-3  # The search's estimate may be mostly signal, but no point is so much quieter.
-)
+# The search's estimate may be mostly signal, but no point is so much quieter.
+LEAST_OF_LEVEL = 1e-3
 
 
 class Smoothing(NamedTuple):

@@ -41,11 +41,9 @@ def split_outcome(outcome: Any) -> tuple[Any, Any]:
     return outcome[0], outcome[1]
 
 
-def with_jacobian(
-    target: Target, names: tuple[str, ...], y: Any, jac: Any, name: str = "the curve y"
-) -> Curve:
+def with_jacobian(target: Target, names: tuple[str, ...], y: Any, jac: Any) -> Curve:
     """Return a checked curve that carries its (size, parameters) Jacobian, with NaN if unknown."""
-    curve = target.check_curve(y, name)
+    curve = target.check_curve(y)
     if jac is None or not np.isfinite(on_grid(curve)).any():
         return curve
     if not target.named or not isinstance(jac, Mapping):

@@ -19,9 +19,7 @@ FEWEST_POINTS = 8  # Fewer do not show how much an ordinary point jumps.
 BINDING = 0.9  # of the worst error. A search that has not quite converged leaves such differences.
 DECISIVE = 0.5  # of the worst error. A smaller jump only tips a misfit that has another cause.
 ROUNDING = 1e-6  # of the target's range: a jump under this is no fault of a measurement
-SHOWN = (
-    0.1  # of the jump. A feature of which the simulator shows this much is real, however narrow.
-)
+SHOWN = 0.1  # of the jump. A feature that the simulator shows so much of is real, however narrow.
 FALSE_ALARMS = 1e-3  # the share of targets with normal noise in which some point may seem stray
 # Noise may vary along the curve, and a cusp makes its neighbours jump too. So a stray point must
 # jump this many times as far as any of the NEARBY points on each side.

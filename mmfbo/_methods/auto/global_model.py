@@ -60,7 +60,7 @@ def global_model(
     covariance = Covariance(kind, settings.global_bias, np.zeros(len(rows)))
     centre = log(max(settings.global_length * extent, 1e-12))
     start = np.array([[centre] * d + [log(1e-10)]])
-    hyper = fit_shared(U[rows], expansion.scores[rows], energy, covariance, centre, start, 30)
+    hyper = fit_shared(U[rows], expansion.scores[rows], energy, covariance, centre, start)
     return Model(U, expansion, weights, covariance._replace(nugget=np.zeros(n)), hyper, terms)
 
 

@@ -56,8 +56,9 @@ class Regression:
     def answer(self, allowed: Mask) -> int:
         """Return its choice, or the last run if that is as good: a run ends on its optimum."""
         last = len(allowed) - 1
-        if self.chosen[-1] == last and self._contenders(allowed)[-1]:
-            return last if self.is_as_good_as_the_optimum(self.U[-1]) else self.choice(allowed)
+        is_contender = self.chosen[-1] == last and self._contenders(allowed)[-1]
+        if is_contender and self.is_as_good_as_the_optimum(self.U[-1]):
+            return last
         return self.choice(allowed)
 
     def _contenders(self, allowed: Mask) -> Mask:
