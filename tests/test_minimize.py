@@ -55,9 +55,10 @@ def test_a_missed_goal_is_no_success():
     assert np.isfinite(result.fun)
 
 
-def test_under_noise_the_goal_goes_by_the_estimate(monkeypatch):
+def test_under_noise_the_goal_goes_by_the_interval(monkeypatch):
     def answer(self, evidence, allowed):
-        return Answer(0, 0.0 if len(evidence.g) >= 9 else 1e3, True)
+        estimate = 0.0 if len(evidence.g) >= 9 else 1e3
+        return Answer(0, estimate, (estimate, estimate))
 
     monkeypatch.setattr(type(optimizer()._campaign.search), "answer", answer)
     assert minimize(goal=0.01).nfev == 9

@@ -301,7 +301,7 @@ class Campaign:
         rows = self.history.rows
         if observed or len(rows) == 1:
             row = int(rows[allowed][self.history.signed_scores()[0][rows[allowed]].argmin()])
-            return as_observed(self.search, g, row)
+            return as_observed(g, row, noisy=self.search.has_found_noise)
         answer = self.search.answer(self.history.evidence(), allowed)
         return answer._replace(row=int(rows[answer.row]), estimate=float(answer.estimate))
 

@@ -22,7 +22,7 @@ def cheapest(history: History, search: Search, g: Array, *, observed: bool) -> A
     for which in history.passing().tolist():
         row = int(rows[which])
         if observed or len(rows) == 1:
-            return as_observed(search, g, row)
+            return as_observed(g, row, noisy=search.has_found_noise)
         if 1 - scores[row] < least_margin:
             continue
         answer = search.answer(evidence, np.arange(len(rows)) == which)
@@ -33,7 +33,6 @@ def cheapest(history: History, search: Search, g: Array, *, observed: bool) -> A
     return None
 
 
-def as_observed(search: Search, g: Array, row: int) -> Answer:
+def as_observed(g: Array, row: int, *, noisy: bool) -> Answer:
     """Return an evaluation as the answer, with no model to say how far its g may be off."""
-    noisy = search.has_found_noise
-    return Answer(row, float(g[row]), noisy, (0.0, np.inf) if noisy else None)
+    return Answer(row, float(g[row]), (0.0, np.inf) if noisy else None)

@@ -213,4 +213,4 @@ class PaperSearch:
         if self.loss.terms is not None:
             # Clipping puts kinks in the residual that the basis rounds off, and hides the margin.
             row = evidence.incumbent(allowed)
-        return Answer(row, float(worst[rows.searchsorted(row)]), noisy=False)
+        return Answer(row, float(worst[rows.searchsorted(row)]))

@@ -68,15 +68,17 @@ class Answer(NamedTuple):
 
     row: int  # of the evidence
     estimate: float  # the model's g there
-    noisy: bool  # whether the method takes the curves to be noisy
-    interval: tuple[float, float] | None = None  # of the true g there, if they are
+    interval: tuple[float, float] | None = None  # of the true g there, if the curves are noisy
     recommended: Array | None = None  # a design that the model believes better, if there is one
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the method takes the curves to be noisy."""
+        return self.interval is not None
 
     def most_g(self, observed: float) -> float:
         """Return the g that a verdict rests on. Under noise a low observation may be luck."""
-        if self.interval is not None:
-            return self.interval[1]
-        return self.estimate if self.noisy else observed
+        return observed if self.interval is None else self.interval[1]
 
 
 class Search(Protocol):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.campaign import UNENDING, Campaign, Ending
+from mmfbo._campaign.cheapest import as_observed
 from mmfbo._campaign.corners.choice import Standing
 from mmfbo._campaign.corners.outlook import Outlook
 from mmfbo._campaign.corners.table import Table
@@ -175,8 +175,7 @@ class CornerCampaign(Campaign):
             return self._answer_under_noise(observed=observed)
         if (design := self.view.standing.answer()) is None:
             return None
-        row = table.worst_run(design)
-        return Answer(row, float(g[row]), noisy, (0.0, math.inf) if noisy else None)
+        return as_observed(g, table.worst_run(design), noisy=noisy)
 
     def _answer_under_noise(self, *, observed: bool) -> Answer | None:
         """Predicted curves lack their share of the noise, so only whole designs are judged."""

@@ -79,7 +79,7 @@ class AutoSearch:
         regression, unproven = self._regression_at_answer(evidence, allowed)
         if regression is None:
             best = evidence.incumbent(allowed)
-            return Answer(best, evidence.g_of(best), noisy=False)
+            return Answer(best, evidence.g_of(best))
         # Until a repeat proves the noise, the curves may only be rough, and the best one stands.
         row = regression.best if unproven else regression.answer(allowed)
         u, (low, high) = evidence.U[row], score_interval(regression, row)
@@ -88,7 +88,7 @@ class AutoSearch:
         estimate = float(squared(min(max(regression.scores(u[None])[0], low), high)))
         stands = unproven or regression.is_as_good_as_the_optimum(u)
         better = None if stands else self.domain.from_unit(regression.optimum)
-        return Answer(row, estimate, True, (float(squared(low)), float(squared(high))), better)
+        return Answer(row, estimate, (float(squared(low)), float(squared(high))), better)
 
     def _regression_at_answer(
         self, evidence: Evidence, allowed: Mask
