@@ -24,8 +24,7 @@ def needs_python(campaign: Campaign) -> str | None:
     if options.noisy:
         return "noisy=True"
     if space.discrete:
-        names = ", ".join(space.names[j] for j in space.free[space.spacing > 0])
-        return f"integers, choices or steps ({names})"
+        return f"integers, choices or steps ({', '.join(space.discrete_names)})"
     return "constraints" if space.constrained else None
 
 

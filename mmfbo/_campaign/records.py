@@ -7,7 +7,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.history import History
 from mmfbo._campaign.store import Row, Store
-from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
+from mmfbo._problem.curves import Curve, Response, Sampled, on_grid, own_grids
 from mmfbo._problem.parameters import current_names
 from mmfbo._problem.target import Target
 from mmfbo._problem.thinning import thinned
@@ -19,7 +19,7 @@ Runs = dict[int, tuple[Array, Response]]
 def as_row(history: History, index: int) -> Row:
     """Return one evaluation as it is stored."""
     curve, names = history.curve(index), list(history.target.curves)
-    own = curve.own if isinstance(curve, Sampled) else {}
+    own = own_grids(curve)
     row = Row(history.X[index], None, history.notes[index], None, history.asked.get(index), None)
     return with_curve(row, on_grid(curve), {names.index(name): run for name, run in own.items()})
 
@@ -62,7 +62,7 @@ def with_stored_jacobian(store: Store, history: History, curve: Curve) -> Curve:
             if parameter in parameters:
                 values = stored[slice(*parts[name]), parameters.index(parameter)]
                 J[target.segments[name], column] = values if J.dtype.kind == "c" else values.real
-    return Sampled(on_grid(curve), curve.own if isinstance(curve, Sampled) else {}, J)
+    return Sampled(on_grid(curve), own_grids(curve), J)
 
 
 def values_of(row: Row, size: int) -> Response:

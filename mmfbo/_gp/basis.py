@@ -9,6 +9,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._base.axis import Axis
+from mmfbo._gp.matern import matern52
 from mmfbo._kernels import native
 
 SUBGRID = 400  # A longer curve's eigenproblem is solved on this many bins, then extended.
@@ -55,7 +56,7 @@ def grid_correlation(kernel: str, a: Array, b: Array, length: float) -> Array:
     if kernel == "squared_exponential":
         return np.exp(-0.5 * r * r)
     s = r * np.sqrt(5 if kernel == "matern52" else 3)
-    return (1 + s + (s * s / 3 if kernel == "matern52" else 0)) * np.exp(-s)
+    return matern52(s) if kernel == "matern52" else (1 + s) * np.exp(-s)
 
 
 def mercer_basis(axis: Axis, kernel: str, length: float, tau: float) -> Mercer:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices
+from mmfbo._gp.matern import matern52
 
 OWN, APART = 0.1, 10.0
 JITTER = 1e-9  # A search's last designs all but coincide.
@@ -32,7 +33,7 @@ class CornerModel:
         from scipy.spatial.distance import cdist
 
         r, same = np.sqrt(5) * cdist(U, V) / self._length, at[:, None] == others
-        return (1 + r + r * r / 3) * np.exp(-r) * (1 + OWN * same) + APART * same
+        return matern52(r) * (1 + OWN * same) + APART * same
 
     def predict(self, runs: Indices, values: Array) -> Array:
         """Return (designs, corners, T) the mean."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._result import Result
+from mmfbo._running.runner import in_words
 from mmfbo._status import Status
 
 _STATUSES = np.array(list(Status), dtype=object)
@@ -88,7 +89,7 @@ class Table:
         if row == 0:
             self.first_error = error
         self._kinds_of_error.append(type(error))
-        self.failures[row] = f"{type(error).__name__}: {error}"
+        self.failures[row] = in_words(error)
         self.codes[row] = Status.ERROR
 
     def all_failed_alike(self) -> bool:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmfbo._base.arrays import Array, Indices, Mask
-from mmfbo._problem.curves import Curve, Response, Sampled, on_grid
+from mmfbo._problem.curves import Curve, Response, on_grid, own_grids
 from mmfbo._problem.holes import holes
 from mmfbo._problem.limits import Placed
 from mmfbo._problem.target import Target
@@ -39,7 +39,7 @@ def coverage(target: Target, curve: Curve) -> Coverage:
 def coverages(target: Target, curve: Curve, name: str) -> list[Coverage]:
     """Return the coverage of each limit on one curve, or of its plain target."""
     wanted, missing = target.curves[name], np.isnan(on_grid(curve)[target.segments[name]])
-    run = curve.own.get(name) if isinstance(curve, Sampled) else None
+    run = own_grids(curve).get(name)
     if not wanted.limits:
         return [_of_target(wanted, missing, run)]
     seen = (_is_seen(placed, wanted.grid, missing, run) for placed in wanted.placed)

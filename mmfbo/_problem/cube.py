@@ -76,6 +76,11 @@ class Cube:
             self.spacing,
         )  # fmt: skip
 
+    @property
+    def discrete_names(self) -> list[str]:
+        """The free parameters that take only some values."""
+        return [self.names[column] for column in self.free[self._discrete]]
+
     def _warp(self, V: Array) -> Array:
         if len(self._logs):
             V = V.copy()

@@ -33,6 +33,11 @@ def on_grid(curve: Curve) -> Response:
     return curve.values if isinstance(curve, Sampled) else curve
 
 
+def own_grids(curve: Curve) -> dict[str, tuple[Array, Response]]:
+    """Return those of a checked evaluation's curves that came on grids of their own, by name."""
+    return curve.own if isinstance(curve, Sampled) else {}
+
+
 def number_array(value: Any, name: str) -> Response:
     """Return `value` as float64, or as complex128 if it is complex, with NaN where it is masked."""
     if type(value) is np.ndarray and value.dtype in (np.float64, np.complex128):

@@ -17,6 +17,7 @@ from mmfbo._base.advice import StateALimit
 from mmfbo._base.arrays import Array, Indices
 from mmfbo._problem import transforms
 from mmfbo._problem.curves import Response
+from mmfbo._problem.grid import direction
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.loss import IDENTITY, ROUNDING, Loss
 from mmfbo._problem.wanted import Wanted
@@ -74,7 +75,7 @@ def judge(wanted: Wanted, t: Array, y: Response, *, own_grid: bool) -> Iterator[
 
 
 def _nearest(grid: Array, t: Array) -> Indices:
-    order = 1.0 if grid[-1] >= grid[0] else -1.0
+    order = direction(grid)
     return (order * (grid[:-1] / 2 + grid[1:] / 2)).searchsorted(order * t)
 
 
@@ -87,7 +88,7 @@ def carry(loss: Loss, residual: Array, wanted: Wanted, first: int, t: Array, y: 
     # With an entry beyond each end. A point that is ignored or missing hides no excursion.
     beside = np.full(len(counts) + 2, -np.inf)
     beside[1:-1][counts] = np.fmax(loss.deviations(residual)[own], -np.inf)
-    order = 1.0 if wanted.grid[-1] >= wanted.grid[0] else -1.0
+    order = direction(wanted.grid)
     reached = np.full((2, loss.points), -np.inf)
     for samples in judge(wanted, t, y, own_grid=True):
         after = (order * wanted.grid).searchsorted(order * samples.at)

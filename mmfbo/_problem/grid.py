@@ -56,6 +56,11 @@ def require_one_sweep(points: Array, name: str) -> None:
         )
 
 
+def direction(grid: Array) -> int:
+    """Return -1 for a grid that descends, and else 1."""
+    return 1 if grid[-1] >= grid[0] else -1
+
+
 def unit_interval(grid: Array) -> Array:
     """Return the grid scaled to [0, 1]. One that repeats or turns back is spaced evenly."""
     if not is_one_sweep(grid):

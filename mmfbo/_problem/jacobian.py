@@ -18,6 +18,7 @@ from mmfbo._problem.curves import (
     has_own_grid,
     number_array,
     on_grid,
+    own_grids,
     read_pair,
     resample,
 )
@@ -71,7 +72,7 @@ def with_jacobian(target: Target, names: tuple[str, ...], y: Any, jac: Any) -> C
                 f"the Jacobian{target.curves[key].label} is complex, but its curve is not"
             )
     J = np.where(np.isfinite(J), J if target.may_be_complex else J.real, np.nan)
-    return Sampled(on_grid(curve), curve.own if isinstance(curve, Sampled) else {}, J)
+    return Sampled(on_grid(curve), own_grids(curve), J)
 
 
 def _read(

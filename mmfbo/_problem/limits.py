@@ -12,6 +12,7 @@ import numpy as np
 
 from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.checks import real_array
+from mmfbo._problem.grid import direction
 from mmfbo._problem.labels import in_grid_order, labels_of
 
 Values = float | tuple[float, ...]
@@ -275,6 +276,6 @@ class Placed:
         if points is self._grid:
             return field
         # NaN spreads over the interval next to an open point, which is then open too.
-        order = 1 if self._grid[-1] >= self._grid[0] else -1
+        order = direction(self._grid)
         values = np.where(np.isfinite(field), field, np.nan)[::order]
         return np.interp(points, self._grid[::order], values, left=np.nan, right=np.nan)

@@ -9,6 +9,7 @@ from mmfbo._base.checks import MAX_EVALUATIONS
 from mmfbo._base.machine import memory_limit
 from mmfbo._problem import excursions
 from mmfbo._problem.curves import Response
+from mmfbo._problem.grid import direction
 from mmfbo._problem.holes import BESIDE_A_HOLE, holes
 from mmfbo._problem.wanted import Wanted
 
@@ -35,7 +36,7 @@ def thinned(wanted: Wanted, t: Array, y: Response, *, curves: int) -> tuple[Arra
     kept.append((edges[:, None] + np.arange(-2, 3)).ravel())
     beside = np.arange(-BESIDE_A_HOLE - 1, BESIDE_A_HOLE + 1)
     kept += [row + beside for row, _ in holes(t, wanted.grid)]
-    order = 1.0 if wanted.grid[-1] >= wanted.grid[0] else -1.0
+    order = direction(wanted.grid)
     for samples in excursions.judge(wanted, t, y, own_grid=False):
         interval = (order * wanted.grid).searchsorted(order * samples.at)
         worst = samples.at[_largest(interval + samples.nearest, samples.deviation)]

@@ -24,6 +24,11 @@ class Outcome(NamedTuple):
     seconds: float | None = None  # how long it took
 
 
+def in_words(error: BaseException) -> str:
+    """Return an exception as the note of a failure."""
+    return f"{type(error).__name__}: {error}"
+
+
 class Runner(abc.ABC):
     """Runs designs, and appends each one's outcome to `finished`."""
 
@@ -91,4 +96,4 @@ class Serial(Runner):
         try:
             self.finished.append(Outcome(x, self._simulate(x.copy())))
         except self._catch as error:
-            self.finished.append(Outcome(x, note=f"{type(error).__name__}: {error}"))
+            self.finished.append(Outcome(x, note=in_words(error)))

@@ -179,9 +179,14 @@ def _rng(campaign: Campaign) -> np.random.Generator:
     return np.random.default_rng([seed, len(campaign.history)])
 
 
+def is_specified(target: Target) -> bool:
+    """Return whether limits or a tolerance say when a design is good enough."""
+    return target.loss.limited or target.has_tolerance
+
+
 def _needs_another_basin(target: Target, best: Standing, found: Found | None) -> bool:
     """Return whether this basin is done with, or hopeless, and leaves something to be desired."""
-    if not (target.loss.limited or target.has_tolerance):
+    if not is_specified(target):
         return found is None
     if found is None:
         return best.score > 1

@@ -11,6 +11,7 @@ from mmfbo._base.arrays import Array, Mask
 from mmfbo._campaign.coarse.levels import CoarseFails, Levels, Simulate
 from mmfbo._campaign.coarse.shift import fit_shift
 from mmfbo._campaign.history import History
+from mmfbo._gp.matern import matern52
 from mmfbo._problem.curves import Response
 from mmfbo._problem.target import Target
 
@@ -56,7 +57,7 @@ class Corrected:
 
     def _covariance(self, V: Array) -> Array:
         r = np.sqrt(5) * np.linalg.norm(V[:, None] - self._U, axis=2) / self._length
-        return BIAS + (1 + r + r**2 / 3) * np.exp(-r)
+        return BIAS + matern52(r)
 
     def corrected(self, V: Array, C: Response) -> Response:
         """Return (k, size) S at places in the cube, from the coarse curves at their shifts."""

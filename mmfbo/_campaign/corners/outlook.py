@@ -8,7 +8,7 @@ from mmfbo._base.arrays import Array, Indices, Mask
 from mmfbo._campaign.corners.table import NOT_RUN, Table
 from mmfbo._gp.corners import CornerModel
 from mmfbo._problem.corners import Corners
-from mmfbo._problem.curves import Curve, Response, Sampled
+from mmfbo._problem.curves import Curve, Response, Sampled, own_grids
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
@@ -97,8 +97,8 @@ class Outlook:
         if table.failed[design]:
             return np.full(self.Y[design].size, np.nan, self.Y.dtype)
         for corner in np.flatnonzero(self._rows[design] != NOT_RUN).tolist():
-            if isinstance(run := table.history.curve(self._rows[design, corner]), Sampled):
-                own |= {self._corners.curve_at(name, corner): r for name, r in run.own.items()}
+            runs = own_grids(table.history.curve(self._rows[design, corner]))
+            own |= {self._corners.curve_at(name, corner): run for name, run in runs.items()}
         return Sampled(self.Y[design].ravel(), own) if own else self.Y[design].ravel()
 
 

@@ -15,7 +15,7 @@ from mmfbo._campaign.coarse_record import CoarseRun
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._problem.curves import on_grid
 from mmfbo._problem.target import Target
-from mmfbo._running.runner import Outcome, Runner
+from mmfbo._running.runner import Outcome, Runner, in_words
 
 # After so many times d + 1 failures in a row, more runs would only fail too.
 MOST_FAILURES = 2
@@ -57,7 +57,7 @@ class CoarseRuns:
                 runner.start(lacking.pop(0))
             return bool(runner.finished or runner.wait())
         except Exception as error:
-            raise CoarseFails(_in_words(error)) from None
+            raise CoarseFails(in_words(error)) from None
 
     def _keep_finished(self) -> None:
         finished = self._runner.finished
@@ -65,7 +65,7 @@ class CoarseRuns:
             if (error := finished[0].error) is not None:
                 # It is the fault of the set-up and not of the design, so no run is recorded.
                 del finished[0]
-                raise CoarseFails(_in_words(error))
+                raise CoarseFails(in_words(error))
             self._keep(finished[0])
             del finished[0]
 
@@ -113,7 +113,3 @@ def _warn_of_absences(target: Target, y: object) -> None:
     if isinstance(y, Mapping) and (absent := [name for name in target.curves if name not in y]):
         text = f"the coarse model gives no {', '.join(absent)}, which only the fine runs then show"
         warnings.warn(text, stacklevel=2)
-
-
-def _in_words(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"

@@ -36,10 +36,9 @@ class Coarse(NamedTuple):
 def coarse_budget_for(campaign: Campaign, given: int | None, name: str = "coarse_budget") -> int:
     """Return the budget of coarse runs, or refuse a campaign that a coarse model cannot guide."""
     space = campaign.stated[0]
-    discrete = [space.names[j] for j in space.free[space.spacing > 0]]
     if campaign.corners is not None:
         raise ValueError("coarse does not work with corners; leave one of them out")
-    if discrete:
+    if discrete := space.discrete_names:
         raise ValueError(
             f"coarse does not work with a lattice, and {discrete[0]} is an Integer, a Choice or "
             "has a step; make it a plain Real, fix it, or leave coarse out"
@@ -170,9 +169,8 @@ class Steering:
         return max(self._budget - self._campaign.spent - len(self._campaign.requests), 0)
 
     def _is_met(self) -> bool:
-        target = self._campaign.target
-        is_specified = target.loss.limited or target.has_tolerance
-        return is_specified and len(self._campaign.history.passing()) > 0
+        campaign = self._campaign
+        return guide.is_specified(campaign.target) and len(campaign.history.passing()) > 0
 
     def _store(self, record: CoarseRecord) -> None:
         self._ledger.change(lambda: setattr(self._campaign, "coarse", record))
