@@ -243,3 +243,12 @@ def test_a_tell_must_name_a_corner_if_and_only_if_there_are_any():
         mmfbo.Optimizer(**PROBLEM | {"corners": None}).tell([1, 0], y, corner="slow")
     with pytest.raises(ValueError, match="no one surrogate"):
         steps(mmfbo.Optimizer(**PROBLEM), 3).surrogate  # noqa: B018
+
+
+def test_under_noise_a_design_that_was_made_nearly_as_asked_can_be_the_answer():
+    bounds, method = BOX | {"gain": mmfbo.Real(0.5, 4, step=0.1)}, mmfbo.Auto(noisy=True)
+    optimizer = mmfbo.Optimizer(**PROBLEM | {"bounds": bounds}, method=method, x0=[2, 0.3])
+    for _ in CORNERS:
+        corner, made = optimizer.ask()[1], np.array([2.001, 0.3])
+        optimizer.tell(made, simulate(made, corner), corner=corner)
+    assert_array_equal(optimizer.result().x, made)

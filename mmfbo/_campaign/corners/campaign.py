@@ -183,9 +183,12 @@ class CornerCampaign(Campaign):
         designs = np.flatnonzero(table.complete)
         problem = self.design_space, self.stacked, 0, Auto(noisy=True), np.random.default_rng(0)
         inner = Campaign(*problem)
+        every, whole = self.view.history, inner.history
+        whole.barred = frozenset(np.flatnonzero(~table.eligible[designs]).tolist())
+        whole.recorded = tuple(every.recorded[design] for design in designs.tolist())
         for design in designs.tolist():
-            inner.history.append(table.X[design], self.view.outlook.curve(design))
-        answer = inner.answer(*inner.history.scores(), observed=observed)
+            whole.append(table.X[design], every.curve(design), None, every.asked.get(design))
+        answer = inner.answer(*whole.scores(), observed=observed)
         return answer and answer._replace(row=table.worst_run(designs[answer.row]))
 
     def runs_of(self, answer: Answer) -> dict[str, int]:
