@@ -278,3 +278,20 @@ def test_the_compiled_loops_refuse_them_by_name():
         mmfbo.jit.search(BOUNDS, TARGET, budget=9, jac=True)
     with pytest.raises((TypeError, ValueError), match=r"jac.*minimize"):
         mmfbo.minimize_many(real, BOUNDS, [TARGET], budget=9, jac=True)
+
+
+BACK = t[::-1]
+FORMS = {
+    "a pair among other curves": lambda y, J: ({"wave": (BACK, y), "spare": y}, J),
+    "a bare pair": lambda y, J: ((BACK, y), {"wave": J}),
+    "a Series": lambda y, J: (pd.Series(y, BACK), J),
+    "a DataFrame": lambda y, J: (pd.DataFrame({"wave": y}, BACK), {"wave": J}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_rows_of_a_jacobian_follow_the_points_of_its_curve_as_told(form):
+    optimizer = mmfbo.Optimizer(BOUNDS, {"wave": TARGET}, grid={"wave": t})
+    y, J = FORMS[form](*real(GUESS, BACK))
+    optimizer.tell(GUESS, y, jac=J)
+    assert_allclose(optimizer._campaign.history.believed_jacobian(0), real(GUESS)[1])

@@ -22,7 +22,7 @@ from mmfbo._problem.curves import (
     read_pair,
     resample,
 )
-from mmfbo._problem.labels import text_labels
+from mmfbo._problem.labels import in_grid_order, text_labels
 from mmfbo._problem.space import Space
 from mmfbo._problem.target import Target
 from mmfbo._problem.wanted import Wanted
@@ -48,9 +48,9 @@ def with_jacobian(target: Target, names: tuple[str, ...], y: Any, jac: Any) -> C
     if jac is None or not np.isfinite(on_grid(curve)).any():
         return curve
     if not target.named or not isinstance(jac, Mapping):
-        wanted = next(iter(target.curves.values())) if len(target.curves) == 1 else None
-        own = next(iter(y.values())) if wanted and isinstance(y, Mapping) and len(y) == 1 else y
-        J = _read(jac, "the Jacobian", names, target.size, wanted, own)
+        first, *others = target.curves
+        wanted = None if others else target.curves[first]
+        J = _read(jac, "the Jacobian", names, target.size, wanted, _as_told(target, y, first))
     else:
         # A simulator may give more curves than are wanted, and so their Jacobians too.
         known = [*target.curves, *(y if isinstance(y, Mapping) else ())]
@@ -62,7 +62,7 @@ def with_jacobian(target: Target, names: tuple[str, ...], y: Any, jac: Any) -> C
         J = np.vstack([
             _read(
                 jac.get(key), f"the Jacobian of {key!r}", names, len(wanted.grid), wanted,
-                y.get(key) if isinstance(y, Mapping) else None,
+                _as_told(target, y, key),
             )
             for key, wanted in target.curves.items()
         ])  # fmt: skip
@@ -75,14 +75,24 @@ def with_jacobian(target: Target, names: tuple[str, ...], y: Any, jac: Any) -> C
     return Sampled(on_grid(curve), own_grids(curve), J)
 
 
+def _as_told(target: Target, y: Any, key: str) -> Any:
+    """Return one curve of y in the form that it came in, or None if y has several end to end."""
+    if target.named and hasattr(y, "keys") and key in y:
+        return y[key]
+    return y if len(target.curves) == 1 else None
+
+
 def _read(
     given: Any, name: str, names: tuple[str, ...], points: int, wanted: Wanted | None, y: Any
 ) -> Response:
-    """Return (points, parameters). A curve y that has its own grid has its Jacobian there too."""
+    """Return (points, parameters). The given rows follow the points of y, on its grid if any."""
     if given is None:
         return np.full((points, len(names)), np.nan)
     t = real_array(y[0], "the grid t") if wanted is not None and has_own_grid(y) else None
     J = _table(given, name, names, points if t is None else len(t))
+    if wanted is not None and hasattr(y, "iloc") and y.shape == (points,):
+        rows = type(y)(np.arange(points), index=y.index)
+        return J[in_grid_order(rows, wanted.labels, name).to_numpy()]
     if t is None or wanted is None or np.array_equal(t, wanted.grid):
         return J
     return np.column_stack([resample(*read_pair((t, c), name), wanted.grid, name) for c in J.T])
