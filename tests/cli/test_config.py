@@ -138,7 +138,7 @@ def test_spreads_units_and_labels(tmp_path):
     config = read_config(
         campaign(tmp_path, top="patience = 9", parameters=parameters, target=target)
     )
-    assert config.spread_at(np.array([-4, 0.5, 0.5])) == {"a": 0.2, "b": 0.25}
+    assert config.spreads == {"a": "5.0%", "b": 0.25}
     assert (config.patience, config.units) == (9, {"a": "mm"})
     curve = config.curves["curve"]
     assert (curve.x_label, curve.y_label, curve.log_grid) == ("Hz", "gain (dB)", True)

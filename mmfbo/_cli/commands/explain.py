@@ -12,7 +12,7 @@ import numpy as np
 
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.arguments import Commands, campaign_command, count
-from mmfbo._cli.config import Config, stated_spread
+from mmfbo._cli.config import Config
 from mmfbo._cli.launch import noted_signals, simulator_of, sole_use
 from mmfbo._cli.ledger import as_told, view
 from mmfbo._cli.render.text import gist, printable
@@ -77,7 +77,8 @@ def _explain(args: argparse.Namespace) -> int:
     from mmfbo._explain import explain
 
     config, optimizer = view(args.campaign)
-    result, spread = optimizer.result(), (stated_spread(config) | dict(args.spread)) or None
+    result, stated = optimizer.result(), config.spreads if config else {}
+    spread = (stated | dict(args.spread)) or None
     if math.isnan(result.fun):
         raise ValueError(f"{args.campaign} has no answer to explain: {printable(result.message)}")
     if args.budget is None:

@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
 from mmfbo._cli.config.corners import read_corners_table
 from mmfbo._cli.config.curves import Curve, read_target
 from mmfbo._cli.config.measures import Measure, read_cost, read_measures_table
 from mmfbo._cli.config.parameters import (
-    Spread,
     read_coefficients,
     read_guesses,
     read_parameter,
@@ -53,7 +51,7 @@ class Config:
     goal: float | None
     options: dict[str, Any]  # further arguments of Optimizer
     patience: int | None
-    spreads: dict[str, Spread]  # of the parameters that state one
+    spreads: dict[str, float | str]  # of the parameters that state one
     units: dict[str, str]  # likewise
 
     @property
@@ -65,11 +63,6 @@ class Config:
     def sweeps(self) -> dict[str, Curve]:
         """The curves that have a grid."""
         return {name: c for name, c in self.curves.items() if not isinstance(c, Measure)}
-
-    def spread_at(self, x: Array) -> dict[str, float]:
-        """Return the manufacturing spreads around a design, each in its parameter's unit."""
-        design = dict(zip(self.parameters, x.tolist(), strict=True))
-        return {name: spread.around(design[name]) for name, spread in self.spreads.items()}
 
     def optimizer(self, checkpoint: Path | None) -> Optimizer:
         """Return the optimiser for this problem."""
@@ -110,12 +103,6 @@ class Config:
             named = (folder / word.rpartition("=")[2] for word in words)
             files += [simulator.runs, *simulator.templates, *filter(is_file, named)]
         return files
-
-
-def stated_spread(config: Config | None) -> dict[str, float | str]:
-    """Return the spreads in a campaign's file, as `explain` takes them."""
-    stated = config.spreads.items() if config else ()
-    return {name: f"{100 * size!r}%" if relative else size for name, (size, relative) in stated}
 
 
 def read_config(path: Path) -> Config:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from mmfbo._base.suggest import suggest
 from mmfbo._cli.config.table import Table, is_number
@@ -16,17 +16,6 @@ _RANGE = ("low", "high", "log", "integer", "step")
 _REMARKS = ("spread", "unit")
 # Each key that makes a kind of parameter, with the keys that go with it.
 _KINDS = {"choices": ("log",), "series": ("low", "high"), "step": ("low", "high", "log")}
-
-
-class Spread(NamedTuple):
-    """How much a parameter varies in manufacture."""
-
-    size: float
-    relative: bool  # whether `size` is a share of the value, as a part's 1% is
-
-    def around(self, value: float) -> float:
-        """Return the spread in the parameter's unit."""
-        return self.size * abs(value) if self.relative else self.size
 
 
 def read_parameter(table: Table, name: str) -> Parameter:
@@ -110,16 +99,16 @@ def read_coefficients(table: Table, key: str, parameters: Mapping[str, Parameter
     return row
 
 
-def read_spreads(table: Table) -> dict[str, Spread]:
-    """Return the spread of each parameter that states one."""
-    spreads = {}
+def read_spreads(table: Table) -> dict[str, float | str]:
+    """Return the spread of each parameter that states one, as `explain` takes it."""
+    spreads: dict[str, float | str] = {}
     for name, entry in _stating(table, "spread").items():
         given = entry.values["spread"]
         percent = isinstance(given, str) and re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) ?%", given)
         size = float(percent[1]) / 100 if percent else given
         if not is_number(size) or not 0 < size < math.inf:
             raise entry.wrong("spread", 'a positive number, or a share of the value like "1%"')
-        spreads[name] = Spread(float(size), relative=bool(percent))
+        spreads[name] = f"{100 * size!r}%" if percent else float(size)
     return spreads
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmfbo._base.engineering import engineering
 from mmfbo._base.version import __version__
-from mmfbo._cli.config import Config, stated_spread
+from mmfbo._cli.config import Config
 from mmfbo._cli.render import text
 from mmfbo._cli.render.evaluations import evaluations
 from mmfbo._cli.render.html import Html, facts, more, page, plots, section, table, tag
@@ -44,7 +44,8 @@ def report(title: str, config: Config | None, optimizer: Optimizer) -> bytes:
 
     result, campaign, told = optimizer.result(), ledger_of(optimizer).campaign, None
     if not math.isnan(result.fun):
-        told = explain(result, spread=stated_spread(config) or None, checkpoint=False)
+        spreads = config.spreads if config else {}
+        told = explain(result, spread=spreads or None, checkpoint=False)
     written = f"Written by mmfbo {__version__} on {datetime.now().astimezone():%Y-%m-%d %H:%M %Z}."
     body = [tag("h1", title), _opening(config, campaign, result, told)]
     if curve_names(result):
