@@ -15,8 +15,16 @@ from mmfbo._base.arrays import Array
 from mmfbo._base.replicates import lists_the_same
 from mmfbo._base.suggest import suggest
 from mmfbo._cli.config import Config
-from mmfbo._cli.headings import COST, MEASURE, SETTING, settings_of
-from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
+from mmfbo._cli.headings import (
+    COST,
+    IMAGINARY,
+    MEASURE,
+    OWN_COLUMNS,
+    PARAMETER,
+    SETTING,
+    settings_of,
+)
+from mmfbo._cli.render.cells import as_text
 from mmfbo._files.columns import plain_name
 from mmfbo._files.complex_cells import complex_number
 from mmfbo._files.curve import Loaded

@@ -1,11 +1,14 @@
-"""The columns that corners, a cost and measures add to what `export` writes and `import` reads."""
+"""The headings of the tables that `export` writes and `import` reads."""
 
 from __future__ import annotations
 
 from mmfbo._problem.corners import Corners
 
+OWN_COLUMNS = ("evaluation", "id", "status", "g", "note", "margin")
 COST = "cost"
+IMAGINARY = " (im)"  # follows the heading of a real part, over its imaginary part
 # These follow a name that another column has too.
+PARAMETER = " (parameter)"
 MEASURE = " (measure)"
 SETTING = " (setting)"
 

@@ -20,10 +20,18 @@ from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.history import History
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config.corners import FORMER
-from mmfbo._cli.headings import COST, MEASURE, SETTING, settings_of
+from mmfbo._cli.headings import (
+    COST,
+    IMAGINARY,
+    MEASURE,
+    OWN_COLUMNS,
+    PARAMETER,
+    SETTING,
+    settings_of,
+)
 from mmfbo._cli.ledger import id_in, plain, run_id, view
 from mmfbo._cli.output import replacing, require_not_own
-from mmfbo._cli.render.cells import IMAGINARY, OWN_COLUMNS, PARAMETER, as_text
+from mmfbo._cli.render.cells import as_text
 from mmfbo._optimizer import ledger_of
 from mmfbo._problem.corners import COLUMN
 from mmfbo._problem.curves import Response

@@ -1,12 +1,11 @@
-"""The headings of an export, and text that is safe in a spreadsheet's cell."""
+"""Text that is safe in a spreadsheet's cell."""
 
 from __future__ import annotations
 
 import re
 
-OWN_COLUMNS = ("evaluation", "id", "status", "g", "note", "margin")
-PARAMETER = " (parameter)"  # follows a parameter's name if one of those columns has it too
-IMAGINARY = " (im)"  # follows the heading of a real part, over its imaginary part
+from mmfbo._cli.render.text import printable
+
 # Month names, as the commonest languages of spreadsheets abbreviate them.
 _MONTHS = "jan|ene|gen|f[eé][bv]|m[aä]r|mrz|a[pbv]r|ma[yig]|ju[nli]|giu|lug|aug|ago|ao[uû]|se[pt]"
 _MONTHS += "|o[ckut]t|nov|d[eéi][cz]"
@@ -23,7 +22,7 @@ _HIDDEN_FORMULA = re.compile(
 def as_text(text: str) -> str:
     """Return text on one line, after an apostrophe if a spreadsheet would run or convert it."""
     text = " | ".join(line for line in text.splitlines() if line.strip())
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = printable(text)
     # A spreadsheet that expects the other separator starts a new cell there, quotes or not.
     text = _HIDDEN_FORMULA.sub(r"\1'", text)
     return f"'{text}" if _CONVERTED.match(text) else text
