@@ -39,7 +39,7 @@ from mmfbo._files.dialect import (
     split,
 )
 from mmfbo._files.options import Options
-from mmfbo._files.points import Values, joined
+from mmfbo._files.points import Values, joined, real_if_possible
 from mmfbo._files.records import Records, Row, read_records
 from mmfbo._problem.corners import COLUMN
 
@@ -359,7 +359,7 @@ def _value(cell: str, dialect: Dialect, where: str) -> float | complex:
 
 def _loaded(grid: Array, y: Values, wanted: Array) -> Loaded:
     # A real curve beside a complex one is exported with imaginary parts of 0.
-    y = y if np.nan_to_num(y.imag).any() else y.real
+    y = real_if_possible(y)
     if lists_the_same(grid, wanted):
         return Loaded(wanted, y, "listed")
     order = grid.argsort()

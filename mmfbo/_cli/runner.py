@@ -13,7 +13,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.ledger import Ledger
 from mmfbo._cli.config import Config, Simulator
-from mmfbo._cli.config.curves import Curve, Told
+from mmfbo._cli.config.curves import Curve
 from mmfbo._cli.ledger import NotPending, id_in, settle
 from mmfbo._cli.outputs import Absence, measures_in, without_value
 from mmfbo._cli.render.text import gist
@@ -121,12 +121,7 @@ class Jobs(Runner):
             raise ValueError(attempt.failure)
         config = self._config
         files = {name: self._file_of(attempt, curve) for name, curve in config.curves.items()}
-        values: dict[str, Told] = {}
-        for name, curve in config.sweeps.items():
-            try:
-                values[name] = curve.read(files[name])
-            except Ambiguous as error:
-                raise Ambiguous(f"{error}; options go under [{curve.place}.output]") from None
+        values = {name: curve.read_as_stated(files[name]) for name, curve in config.sweeps.items()}
         measures, absences = measures_in(config, files)
         values |= measures
         if absences:

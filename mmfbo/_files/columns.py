@@ -7,7 +7,7 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 
-from mmfbo._files.dialect import Ambiguous, is_quantity, quoted
+from mmfbo._files.dialect import Ambiguous, is_quantity, listed, quoted
 from mmfbo._files.spelling import option, spelling
 
 Key = int | str
@@ -16,8 +16,8 @@ FIRST_ROWS = 20  # that show how a column runs
 
 # These are never a grid beside two other columns.
 _ROW_NUMBERS = {"", "#", "index", "idx", "id", "no", "no.", "nr", "nr.", "row", "unnamed: 0"}
+UNNAMED = "(row)"  # stands for the name of an index that the header leaves out
 # These are a grid only where no other column could be one.
-UNNAMED = "(row)"
 _OF_A_COUNTER = re.compile(
     r"(?:(?:data|meas\w*\.?)[ _]?)?"
     r"(?:#|№|n[°º]|points?|pts?|pnt|samples?|seq|sequence|index|idx|id|no|nr|num|number|row|"
@@ -63,7 +63,7 @@ class Columns:
     def describe(self) -> str:
         """List the numeric columns, for a message."""
         shown = [f"{i} {quoted(name)}" if (name := self._name(i)) else str(i) for i in self.numeric]
-        return ", ".join(shown[:12]) + (", ..." if len(shown) > 12 else "")
+        return listed(shown)
 
     def _name(self, column: int) -> str:
         return self.headers[-1][column] if self.headers else ""

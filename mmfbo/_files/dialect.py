@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mmfbo._files.complex_cells import complex_number
@@ -14,6 +16,7 @@ Line = tuple[int, str]  # counted from 1, as an editor does
 # The separator of "176,36, 32822,795" and of ngspice's complex tables: blanks, after any comma.
 COMMA_AND_BLANK = ", "
 
+_MOST_LISTED = 12
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _SPACERS = " '\u2019\u00a0\u202f\u2009"
 _PLAIN = {
@@ -59,6 +62,12 @@ def quoted(line: str) -> str:
     """Return a line or a cell, short enough for a message."""
     line = line.strip()
     return repr(line if len(line) <= 60 else line[:57] + "...")
+
+
+def listed(items: Iterable[str]) -> str:
+    """Return the first of some choices, few enough for a message."""
+    shown = list(itertools.islice(items, _MOST_LISTED + 1))
+    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
 
 
 def is_aside(line: str) -> bool:

@@ -46,7 +46,7 @@ _MOST_FALSE_STARTS = 20  # lines that begin with a brace but are not JSON
 
 
 class Found(NamedTuple):
-    """The `values` of the wanted measures that a file has, NaN if failed, and its `other` names."""
+    """The `values` of the wanted measures that a file has, NaN if failed, and its other names."""
 
     values: dict[str, Number]
     others: list[str]
@@ -81,7 +81,7 @@ def read_number(text: str, unit: str = "") -> Number:
     # To SPICE, 5m is not five metres, nor 5F five farads.
     bare = cell.removesuffix(" " * (unit.lower() in _PREFIXES) + unit).rstrip()
     if is_complex(bare) and (pair := complex_number(bare)) is not None:
-        return complex(pair)
+        return pair
     if is_number(bare):
         with contextlib.suppress(Ambiguous):
             if (value := find_dialect([(0, [bare])], " ", None).number(bare)) is not None:

@@ -124,6 +124,11 @@ def without_grid(values: Values, grid: Array | None) -> tuple[Array, Values]:
     return np.arange(len(values), dtype=float) if grid is None else grid, values.copy()
 
 
+def real_if_possible(values: Values) -> Values:
+    """Return the real parts, unless some value that is no gap has an imaginary part."""
+    return values if np.nan_to_num(values.imag).any() else values.real
+
+
 def joined(real: Array, imaginary: Array) -> Values:
     """Return complex values, with a gap wherever either part has one."""
     values = np.empty(len(real), dtype=complex)

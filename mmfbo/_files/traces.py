@@ -5,20 +5,19 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mmfbo._base.arrays import Array
 from mmfbo._files.columns import FIRST_ROWS, Columns, plain_name
-from mmfbo._files.dialect import Ambiguous, quoted
+from mmfbo._files.dialect import Ambiguous, listed, quoted
 from mmfbo._files.options import Options
 from mmfbo._files.pairs import complex_values
 from mmfbo._files.points import TOO_SHORT, Points, Values
 from mmfbo._files.spelling import option
 
-_MOST_LISTED = 12
 _CUT_NAMES = (15, 31)  # the letters that ngspice prints of a real and of a complex trace's name
 
 
@@ -71,7 +70,7 @@ def read_traces(plots: list[Plot], options: Options) -> Points:
         wanted = " and ".join(map(quoted, options.names))
         raise Ambiguous(
             (f"no sweep has {wanted}" if wanted else f"there are {len(names)} traces")
-            + f"; pick a trace by name with {option('column')} from {_listed(map(quoted, names))}"
+            + f"; pick a trace by name with {option('column')} from {listed(map(quoted, names))}"
         )
     plot, rows = _sweep(having, options.sweep)
 
@@ -123,7 +122,7 @@ def _sweep(plots: list[Plot], wanted: int | str | None) -> tuple[Plot, slice]:
         found = sweeps if wanted is None else sweeps[wanted - 1 : wanted]
     if len(found) == 1:
         return found[0]
-    known = _listed(f"{i} {quoted(plot.title)}" for i, (plot, _) in enumerate(sweeps, 1))
+    known = listed(f"{i} {quoted(plot.title)}" for i, (plot, _) in enumerate(sweeps, 1))
     if wanted is None:
         raise Ambiguous(f"there are {len(sweeps)} sweeps; pick one with {option('sweep')}: {known}")
     raise Ambiguous(
@@ -147,8 +146,3 @@ def _parted(scale: Array) -> Array:
     places = np.arange(len(scale))
     first = np.maximum.accumulate(np.where(np.diff(scale, prepend=np.nan) == 0, 0, places))
     return scale + (places - first) * np.spacing(np.abs(scale)) if scale[-1] > scale[0] else scale
-
-
-def _listed(items: Iterable[str]) -> str:
-    shown = list(itertools.islice(items, _MOST_LISTED + 1))
-    return ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")

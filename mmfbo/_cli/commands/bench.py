@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from mmfbo._base.libraries import needs
+from mmfbo._cli.arguments import Commands
 
 _PROBLEMS = ("msd", "sir", "lv", "heat", "vpi", "metasurface")
 _METHODS = ("space-filling", "gp-ei", "paper")
 
 
-def add_parser(subparsers: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+def add_parser(commands: Commands) -> None:
     """Add the command."""
-    parser = subparsers.add_parser(
+    parser = commands.add_parser(
         "bench",
         help="rerun the paper's study",
         description="Compare methods in paired replications, and write tables, CSV files and "

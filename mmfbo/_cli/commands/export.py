@@ -32,6 +32,8 @@ from mmfbo._cli.headings import (
 from mmfbo._cli.ledger import id_in, plain, run_id, view
 from mmfbo._cli.output import replacing, require_not_own
 from mmfbo._cli.render.cells import as_text
+from mmfbo._cli.render.text import has_limits
+from mmfbo._files.points import real_if_possible
 from mmfbo._optimizer import ledger_of
 from mmfbo._problem.corners import COLUMN
 from mmfbo._problem.curves import Response
@@ -99,7 +101,7 @@ def _only_seem_met(history: History, result: Result) -> str:
 
 def _evaluations(result: Result, campaign: Campaign, wide: bool) -> Iterator[Row]:
     target, settings = campaign.target, settings_of(campaign.corners)
-    figures = {"margin": result.margins} if any(result.limits.values()) or target.cost else {}
+    figures = {"margin": result.margins} if has_limits(result) else {}
     figures |= {COST: result.costs} if target.cost else {}
     own = [*OWN_COLUMNS[:-1], *figures, *[COLUMN] * bool(result.corners)]
     keys = list(dict.fromkeys(key for entry in settings.values() for key in entry))
@@ -141,7 +143,7 @@ def _values(
         part = result.segments[name]
         Y = result.Y[:, part]
         if curves[name].is_measure:
-            blocks.append(Y if np.nan_to_num(Y.imag).any() else Y.real)
+            blocks.append(real_if_possible(Y))
             headings += _headings([name + MEASURE * (name in taken)], blocks[-1])
         elif wide:
             blocks.append(Y)

@@ -13,7 +13,6 @@ from mmfbo._base.arrays import Array
 from mmfbo._cli.arguments import Commands, campaign_command
 from mmfbo._cli.config import Config, read_config
 from mmfbo._cli.config.corners import FORMER
-from mmfbo._cli.config.curves import Curve, Told
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.design_table import DesignTable, ExportedCurves
 from mmfbo._cli.ledger import as_told
@@ -25,7 +24,6 @@ from mmfbo._cli.measurements import (
     would_fail,
 )
 from mmfbo._cli.outputs import measures_in
-from mmfbo._files.dialect import Ambiguous
 from mmfbo._files.options import Options
 from mmfbo._files.records import Row
 from mmfbo._files.spelling import spelt_as
@@ -164,7 +162,7 @@ def _entry(
     if absences:
         raise ValueError(f"{absences[0]} If it failed, give it a column, with a blank in this row")
     for name in (name for name in config.sweeps if name in files):
-        curves[name] = _from_file(config.curves[name], files[name], args.partial)
+        curves[name] = config.curves[name].read_as_stated(files[name], partial=args.partial)
     for name, values in (loaded | table.curves(row)).items():
         curves[name] = config.curves[name].accept(values, partial=args.partial)
     curve = campaign.target.check_curve(as_told(optimizer, curves))
@@ -173,13 +171,6 @@ def _entry(
             "the curve has infinite values or none; mend it, or give the status failed"
         )
     return _Entry(x, curve, table.note(row))
-
-
-def _from_file(curve: Curve, path: Path, partial: bool) -> Told:
-    try:
-        return curve.read(path, partial=partial)
-    except Ambiguous as error:
-        raise ValueError(f"{error}; options go under [{curve.place}.output]") from None
 
 
 def _not_yet_told(optimizer: Optimizer, entries: list[_Entry]) -> list[_Entry]:

@@ -30,6 +30,7 @@ from mmfbo._cli.measurements import (
     would_fail,
 )
 from mmfbo._cli.outputs import measures_in
+from mmfbo._cli.render.text import has_limits
 from mmfbo._files.measures import read_number
 from mmfbo._optimizer import Optimizer, ledger_of
 from mmfbo._problem.loss import squared
@@ -131,7 +132,7 @@ def _outcome(optimizer: Optimizer, config: Config) -> str:
     result, campaign = optimizer.result(), ledger_of(optimizer).campaign
     history, has_cost = campaign.history, campaign.target.cost is not None
     scores, allowed = history.signed_scores()
-    limited = has_cost or any(wanted.limits for wanted in campaign.target.curves.values())
+    limited = has_limits(result)
 
     def figure(score: float) -> str:
         return f"{1 - score:+.4g}" if limited else f"{squared(np.array(score)):.4g}"

@@ -64,6 +64,13 @@ class Curve:
         except ValueError as error:
             raise type(error)(f"{path}: {error}") from None
 
+    def read_as_stated(self, path: Path, *, partial: bool = True) -> Told:
+        """Do as `read` where no flag can give an option, so that an error says where they go."""
+        try:
+            return self.read(path, partial=partial)
+        except Ambiguous as error:
+            raise Ambiguous(f"{error}; options go under [{self.place}.output]") from None
+
     def accept(self, loaded: Loaded, *, partial: bool) -> Told:
         """Return a curve as the optimiser takes it, or raise if it does not suit this one."""
         points, values, order = loaded

@@ -16,6 +16,7 @@ from mmfbo._cli.config.parameters import read_coefficients
 from mmfbo._cli.config.table import Table
 from mmfbo._files.curve import Loaded
 from mmfbo._files.measures import Number
+from mmfbo._files.points import real_if_possible
 from mmfbo._problem.limits import Limit
 from mmfbo._problem.parameters import Parameter
 
@@ -32,9 +33,8 @@ class Measure(Curve):
     def accept(self, loaded: Loaded, *, partial: bool) -> Told:
         if len(loaded.values) != 1:
             raise ValueError(f"{self.place} is one number, but has {len(loaded.values)} values")
-        value = loaded.values[0]
         # In a table, a real measure beside a complex one has an imaginary part of 0.
-        return self.of(value if np.nan_to_num(value.imag) else value.real)
+        return self.of(real_if_possible(loaded.values)[0])
 
     def of(self, value: Number) -> Told:
         """Return a value as the optimiser takes it, or raise if it does not suit this measure."""
