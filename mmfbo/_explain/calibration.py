@@ -186,7 +186,7 @@ class Calibration:
             "ranges": self._ranges(np.sqrt(within.diagonal()), sound, undetermined),
             "open_ends": np.zeros((space.size, 2), bool),
             "criterion": f"the {CONFIDENCE:.0%} confidence interval from the standard error",
-            "undetermined": tuple(space.names[column] for column in space.free[undetermined]),
+            "undetermined": self.site.names(undetermined),
             **self.misfit.summary(linear.rank),
         }
 
@@ -263,8 +263,7 @@ class Calibration:
         ]
 
     def _names(self, which: Mask) -> str:
-        space = self.site.space
-        return ", ".join(space.names[column] for column in space.free[which])
+        return ", ".join(self.site.names(which))
 
 
 def calibrate(record: Record, site: Site) -> Calibration:

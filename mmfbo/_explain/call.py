@@ -119,8 +119,8 @@ def explain(
 def explain_with(
     result: Result,
     spread: Any,
-    runner: Runner | None = None,
-    budget: int = 0,
+    runner: Runner | None,
+    budget: int,
     checkpoint: Any = None,
     constraints: Any = (),
     rng: Any = 0,

@@ -20,9 +20,8 @@ NEARBY = 0.02  # of a long step: how far from the model's best design its doubt 
 MOST_HOPE = 0.3  # of a violation: the most that may be in question, if it is to count as a conflict
 FLAT = 0.03  # of a violation: a gain or a doubt that is too small to matter
 SPARE = 0.01  # of each amount, which is added so that the relaxed limits leave a search some room
-MOST_DOUBT = (
-    0.3  # of an amount alone. If allowing for the model's error adds more, it is not given.
-)
+# Of an amount alone. If allowing for the model's error adds more, it is not given.
+MOST_DOUBT = 0.3
 
 
 class Conflicts:

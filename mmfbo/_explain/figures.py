@@ -88,14 +88,13 @@ def gather(
 def _of_missing_slopes(corners: list[Slopes], what: str) -> list[str]:
     if not (short := [each for each in corners if not each.supported.all()]):
         return []
-    space = corners[0].site.space
-    unknown = space.free[~np.all([each.supported for each in short], axis=0)]
+    unknown = corners[0].site.names(~np.all([each.supported for each in short], axis=0))
     names = [each.site.corner or "" for each in short]
     where = ", ".join(names) if len(names) <= MOST_NAMES else f"{len(names)} corners"
     needed = sum(np.count_nonzero(~each.supported) + each.site.is_thin for each in short)
     return [
         f"Too few evaluations lie near the answer{f' at {where}' * bool(where)} to give the {what} "
-        f"of {', '.join(space.names[column] for column in unknown)}. About {needed} more would."
+        f"of {', '.join(unknown)}. About {needed} more would."
     ]
 
 
@@ -139,7 +138,7 @@ def _ranges(record: Record, corners: list[Slopes], remarks: list[str]) -> dict[s
         "ranges": ranges,
         "open_ends": open_ends,
         "criterion": words,
-        "undetermined": tuple(space.names[column] for column in space.free[undetermined]),
+        "undetermined": site.names(undetermined),
     }
 
 

@@ -46,9 +46,14 @@ class _Lines(NamedTuple):
     tolerance: Array
 
 
+def at_bound(u: Array) -> Mask:
+    """Return (d,) the parameters of a design in the unit cube that lie at a bound."""
+    return np.asarray(np.abs(u - 0.5) >= 0.5 - AT_BOUND)
+
+
 def has_slopes(slopes: Slopes) -> bool:
     """Return whether a corner's runs give the slope of every parameter that is not at a bound."""
-    inside = np.abs(slopes.site.u - 0.5) < 0.5 - AT_BOUND
+    inside = ~at_bound(slopes.site.u)
     return not slopes.site.is_thin and bool(slopes.supported[inside].all())
 
 
@@ -63,9 +68,8 @@ class Margins:
     def __init__(self, target: Target, corners: Sequence[Slopes]) -> None:
         self.sites, self._target = [slopes.site for slopes in corners], target
         self.sides, lines = _lines(target)
-        unit = np.full(self.sites[0].space.d, UNIT * self.sites[0].scale)
         models = {
-            place: slopes.site.model(unit, 0.02, 10.0)[0]
+            place: slopes.site.model_across(UNIT * self.sites[0].scale)
             for place, slopes in enumerate(corners)
             if has_slopes(slopes)
         }
@@ -98,7 +102,7 @@ class Margins:
     def lack_slopes(self) -> Mask:
         """Return (K,) the terms that are guessed, or whose slopes at the answer are in doubt."""
         site = self.sites[0]
-        inside = np.abs(site.u - 0.5) < 0.5 - AT_BOUND
+        inside = ~at_bound(site.u)
         steps = UNIT * site.scale * np.eye(len(inside))[inside] / 10
         squares = sum(np.square(self.at(v, 1.0) - self.at(v, 0.0)) for v in steps)
         changes = np.linalg.norm(self.slopes(0 * site.u, 0.0), axis=1) * UNIT * site.scale / 10

@@ -10,7 +10,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._base.engineering import engineering
 from mmfbo._explain import probes
-from mmfbo._explain.margins import AT_BOUND, UNIT, Margins, has_slopes
+from mmfbo._explain.margins import UNIT, Margins, at_bound, has_slopes
 from mmfbo._explain.record import Record
 from mmfbo._explain.site import Site
 from mmfbo._explain.slopes import Slopes, find_slopes
@@ -103,9 +103,8 @@ class Prices:
         limits, rises = Margins(self._record.target, self._corners), Margins(_RISE, self._rises)
         count = len(limits.side)
         # A parameter that the search has kept at its bound may have no slope, and stays there.
-        at_bound = np.abs(site.u - 0.5) >= 0.5 - AT_BOUND
         known = [each.supported for each in (*self._corners, *self._rises) if has_slopes(each)]
-        kept = at_bound & ~np.all(known, axis=0)
+        kept = at_bound(site.u) & ~np.all(known, axis=0)
         trade = Trade([limits, rises], kept | (space.spacing > 0))
         is_cost = np.arange(count + len(rises.side)) >= count
         aim = Aim((~is_cost).astype(float), is_cost.astype(float))
@@ -132,6 +131,6 @@ class Prices:
         self.found = tuple(sorted(found, key=lambda price: -price.per_tolerance))
         if not found:
             self.remarks.append("No limit holds the cost up.")
-        if names := [space.names[column] for column in space.free[balance.bounds | kept]]:
+        if names := site.names(balance.bounds | kept):
             self.remarks.append(f"Wider bounds on {', '.join(names)} may lower the cost.")
         return None

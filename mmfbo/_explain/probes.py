@@ -81,7 +81,7 @@ def along_axes(site: Site, axes: list[int], length: float) -> Array:
     """
     space, designs = site.space, []
     beside = space.from_unit(space.adjacent(site.u))
-    tried = np.vstack([site.steps, site.failed])
+    tried = site.tried
     for axis in axes:
         X = site.designs_at(np.outer([-length, length], np.arange(space.d) == axis))
         if space.spacing[axis]:
@@ -96,7 +96,7 @@ def along_axes(site: Site, axes: list[int], length: float) -> Array:
 def at_open_ends(site: Site, ends: Ends, turn: int) -> Array:
     """Return up to d designs somewhat beyond the ends that doubt set; `turn` says which first."""
     V = np.roll(ends.steps[ends.open], -turn, axis=0) * BEYOND
-    tried, designs = np.vstack([site.steps, site.failed]), []
+    tried, designs = site.tried, []
     for x in site.designs_at(V):
         x = np.where(np.isin(np.arange(len(x)), list(site.space.levels)), site.x, x)
         step = site.steps_to(x)
@@ -109,9 +109,9 @@ def at_open_ends(site: Site, ends: Ends, turn: int) -> Array:
 
 def at_steps(site: Site, steps: list[Array]) -> Array:
     """Return the allowed designs nearest to some steps, less those close to one that was tried."""
-    space, tried, designs = site.space, np.vstack([site.steps, site.failed]), []
+    space, tried, designs = site.space, site.tried, []
     for v in steps:
-        x = space.from_unit(space.repair(np.clip(site.u + v, 0, 1), site.u))
+        x = site.allowed_near(v)
         step = site.steps_to(x)
         gap = max(TRIAL_SHARE * float(np.linalg.norm(step)), PROBE_STEP * site.scale)
         if np.linalg.norm(tried - step, axis=1).min() > gap:
@@ -120,13 +120,13 @@ def at_steps(site: Site, steps: list[Array]) -> Array:
     return np.array(designs).reshape(-1, space.size)
 
 
-def to_both_sides(site: Site, slopes: Slopes, stretch: float) -> Array:
+def to_both_sides(slopes: Slopes, stretch: float) -> Array:
     """Return up to (2 d, size) new designs: a step along each direction, then the opposite steps.
 
     The directions are the slopes' principal axes, since standard errors rest on the weakest of
     those. Each step is `stretch` times as long as it must be to stand clear of the noise.
     """
-    space, model = site.space, slopes.model
+    site, space, model = slopes.site, slopes.site.space, slopes.model
     discrete = space.spacing > 0
     ways = np.linalg.qr(site.free_ways(discrete) / slopes.unit[:, None])[0] * slopes.unit[:, None]
     J = ways.T @ slopes.coefficients
@@ -139,11 +139,11 @@ def to_both_sides(site: Site, slopes: Slopes, stretch: float) -> Array:
         np.abs(space.adjacent(site.u) - site.u), stretch * PROBE_STEP * slopes.unit
     )
     beside = lengths[:, None] * np.eye(space.d)[discrete]
-    tried, designs = np.vstack([site.steps, site.failed]), []
+    tried, designs = site.tried, []
     for v in np.vstack([V, beside[1], -V, -beside[0]]):
         # Where a bound or a constraint blocks one side, the other gets a second, shorter step.
         for share in (1.0, -0.5):
-            x = space.from_unit(space.repair(np.clip(site.u + share * v, 0, 1), site.u))
+            x = site.allowed_near(share * v)
             step = site.steps_to(x)
             if np.linalg.norm(tried - step, axis=1).min() > NEW_SHARE * np.linalg.norm(v):
                 designs.append(x)

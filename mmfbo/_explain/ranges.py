@@ -46,8 +46,7 @@ class Criterion(NamedTuple):
 
 def has_band(target: Target) -> bool:
     """Return whether limits or a tolerance were stated, so that a score of 1 has a meaning."""
-    limited = any(wanted.limits for wanted in target.curves.values())
-    return limited or bool((target.tolerance[target.active] != 1).any())
+    return target.loss.limited or bool((target.tolerance[target.active] != 1).any())
 
 
 def criterion(corners: Sequence[Slopes], target: Target) -> Criterion:
@@ -60,7 +59,7 @@ def criterion(corners: Sequence[Slopes], target: Target) -> Criterion:
     site, score = slopes.site, slopes.site.score
     if has_band(target) and score <= 1 and not any(each.site.unseen[0] for each in corners):
         return Criterion(1.0, "where the limits hold")
-    if any(wanted.limits for wanted in target.curves.values()):
+    if target.loss.limited:
         return Criterion(None, "where the limits hold")
     misfit = sqrt(float(np.square(site.loss.signed(site.residuals[0])).mean()))
     noise = max(misfit, RESOLUTION * site.scale * float(slopes.size.max()), 1e-100)
@@ -81,7 +80,7 @@ def find_ends(corners: Sequence[Slopes], level: float) -> Ends:
     for slopes, room, rate in zip(corners, rooms, rates, strict=True):
         model = slopes.model
         if (typical := float(np.median(unit))) > 100 * FINEST_STEP * site.scale:
-            model, _ = slopes.site.model(np.full(d, typical), 0.02, 10.0)
+            model = slopes.site.model_across(typical)
         points = band.tightest(room / (unit @ rate), most)
         bounds.append(_Bounds(model, band.take(points), (unit @ rate)[points] / d))
     profile = _Profile(site, bounds, unit)

@@ -60,6 +60,15 @@ class Site:
         """Whether the designs are too few to fit a plane and then check it."""
         return len(self.steps) < self.space.d + 2
 
+    @property
+    def tried(self) -> Array:
+        """(n + f, d) every step that is known, whether the simulator worked there or failed."""
+        return np.vstack([self.steps, self.failed])
+
+    def names(self, which: Mask) -> tuple[str, ...]:
+        """Return the names of some of the (d,) free parameters."""
+        return tuple(self.space.names[column] for column in self.space.free[which])
+
     def with_jacobian(self, target: Target, y: Response, jacobian: Response) -> Site:
         """Return the site with a close neighbour along each axis whose slope is known in full."""
         space, length = self.space, 3 * FINEST_STEP * self.scale
@@ -83,6 +92,10 @@ class Site:
         rows = near[neighbours(self.steps[near] / unit, gap, reach, finest)]
         R = self.residuals[rows]
         return LocalModel(self.steps[rows], R, unit, self._balance(R)), rows
+
+    def model_across(self, step: float) -> LocalModel:
+        """Return a model for moves of about this length in every parameter."""
+        return self.model(np.full(self.space.d, step), gap=0.02, reach=10.0)[0]
 
     def _balance(self, R: Array) -> Array:
         """Return (channels,) units in which a measure weighs as much as a whole curve beside it."""
@@ -109,6 +122,10 @@ class Site:
         # Rounding must not move a parameter that the step leaves alone.
         X[..., self.space.free] = np.where(V == 0, self.x[self.space.free], X[..., self.space.free])
         return X
+
+    def allowed_near(self, v: Array) -> Array:
+        """Return (size,) an allowed design close to the step v; at worst the answer."""
+        return self.space.from_unit(self.space.repair(np.clip(self.u + v, 0, 1), self.u))
 
     def allows(self, X: Array) -> Mask:
         """Return (k,) whether designs X meet the constraints."""

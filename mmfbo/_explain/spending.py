@@ -164,6 +164,6 @@ def _on_standard_errors(record: Record, budget: int) -> Iterator[Array]:
     """Step to both sides of the answer in every direction, and farther in each further round."""
     stretch = 1.0
     while (left := budget - record.spent) > 0 and stretch * probes.PROBE_STEP < 1:
-        site = record.sites()[0]
-        yield probes.to_both_sides(site, calibrate(record, site).slopes, stretch)[:left]
+        slopes = calibrate(record, record.sites()[0]).slopes
+        yield probes.to_both_sides(slopes, stretch)[:left]
         stretch *= 1.5

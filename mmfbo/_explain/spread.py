@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 import reprlib
 from collections.abc import Mapping
@@ -85,10 +86,8 @@ def _by_column(spread: Any, space: Space) -> dict[int, Any]:
 def _read_size(entry: Any, label: str) -> float:
     size = None
     if isinstance(entry, str) and entry.endswith("%"):
-        try:
+        with contextlib.suppress(ValueError):
             size = float(entry[:-1]) / 100
-        except ValueError:
-            size = None
     elif isinstance(entry, numbers.Real) and not isinstance(entry, bool):
         size = float(entry)
     if size is None:

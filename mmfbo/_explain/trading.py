@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from mmfbo._base.arrays import Array, Mask
-from mmfbo._explain.margins import AT_BOUND, Margins
+from mmfbo._explain.margins import Margins, at_bound
 
 STEP = 0.1  # of a long step: the solver's unit
 ITERATIONS = 60
@@ -141,7 +141,7 @@ class Trade:
             room = aim.ceilings + level * aim.rates - self.at(v, caution)
         active = np.flatnonzero(room <= ACTIVE * lengths)
         (A, b), u = site.space.linearize(site.u + v), site.u + v
-        outward = np.where(u > 0.5, 1.0, -1.0) * (np.abs(u - 0.5) >= 0.5 - AT_BOUND)
+        outward = np.where(u > 0.5, 1.0, -1.0) * at_bound(u)
         normals = np.vstack([np.diag(outward), A[b < 1e-4]])
         if not aim.rates[active].any():
             return Balance(np.zeros(len(lengths)), np.zeros(len(u), dtype=bool), np.inf)
