@@ -186,13 +186,7 @@ def replicate(problem: Problem, method: Method, seed: int, budget: int, noise: f
 def residual(problem: Problem, u: Array) -> Array:
     """Return the (T,) curve less the target at a design in the unit cube; all NaN if it failed."""
     low, high = np.asarray(problem.bounds, dtype=float).T
-    curve = np.asarray(problem(np.clip(low + u * (high - low), low, high)), dtype=float)
-    if curve.shape != np.shape(problem.grid):
-        raise ValueError(
-            f"{problem.name!r} gave a curve of shape {curve.shape} but its grid has "
-            f"{len(problem.grid)} points; return one value a grid point"
-        )
-    r = curve - problem.target
+    r = problem(np.clip(low + u * (high - low), low, high)) - problem.target
     # Beyond this size the square overflows.
     return r if (np.abs(r) < 1e150).all() else np.full(len(r), np.nan)
 
