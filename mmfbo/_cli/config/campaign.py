@@ -22,7 +22,7 @@ from mmfbo._cli.config.parameters import (
 )
 from mmfbo._cli.config.reading import locate
 from mmfbo._cli.config.simulator import CoarseLevel, Simulator, read_coarse, read_simulator
-from mmfbo._cli.config.table import Table
+from mmfbo._cli.config.table import OPTIONS, Table
 from mmfbo._methods import Auto
 from mmfbo._optimizer import Optimizer, Resuming
 from mmfbo._problem.corners import Corners
@@ -31,7 +31,6 @@ from mmfbo._problem.parameters import Parameter
 from mmfbo._problem.target import UNNAMED
 from mmfbo._running.process.templates import is_file
 
-_KEYS = ("budget", "goal", "seed", "method", "noisy", "loss", "n_init", "checkpoint", "patience")
 _TABLES = ("parameters", "x0", "constraints", "target", "targets", "simulator", "coarse")
 _SIGN_OFF = ("measures", "cost", "corners")
 
@@ -119,7 +118,7 @@ def _within(path: Path, error: ValueError) -> ValueError:
 
 
 def _read(top: Table, path: Path) -> Config:
-    top.only(*_KEYS, *_TABLES, *_SIGN_OFF)
+    top.only(*OPTIONS, *_TABLES, *_SIGN_OFF)
     table = top.table("parameters")
     parameters = {name: read_parameter(table, name) for name in table.values}
     if not any(entry.low < entry.high for entry in parameters.values()):

@@ -13,7 +13,9 @@ from mmfbo._base.suggest import suggest
 from mmfbo._files.text import decode, read_bytes
 
 _REQUIRED: Any = object()
-_TOP_KEYS = ("budget", "goal", "seed", "method", "n_init", "patience", "x0", "cost", "corners")
+OPTIONS = ("budget", "goal", "seed", "method", "noisy", "loss", "n_init", "checkpoint", "patience")
+# A line of these belongs to a table above it, if there is one.
+_TOP_KEYS = (*OPTIONS, "x0", "cost", "corners")
 _MOVE_UP = "put it above the first [table]"
 
 
