@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmfbo._base.arrays import Array
+from mmfbo._base.arrays import Array, Mask
 from mmfbo._base.suggest import suggest
 from mmfbo._campaign import checkpoint
 from mmfbo._campaign.campaign import Campaign
@@ -167,6 +167,15 @@ def cancel(optimizer: Optimizer, names: list[str] | None) -> list[str]:
 
 def _of_design(design: str, ids: Iterable[str]) -> list[str]:
     return [name for name in ids if name.startswith(f"{design}.")]
+
+
+def answer_rows(result: Result) -> Mask:
+    """Return (nfev,) the answer's evaluation, or with corners its run at each."""
+    if result.corners:
+        return np.isin(np.arange(result.nfev), list(result.at_corners.values()))
+    # Well within the limits every g is 0, so only the margin tells a design's runs apart.
+    rows = (result.x == result.X).all(axis=1) & (result.margins == result.margin) & ~result.suspect
+    return np.asarray(rows & (rows.cumsum() == 1))
 
 
 def evaluations(result: Result, names: list[str]) -> list[int]:

@@ -209,3 +209,14 @@ def test_limits_that_conflict_are_named_on_the_first_screen(browser, tmp_path, c
     named = {re.search("speed|power|area", text)[0] for key, text in facts if key == "conflict"}
     assert named == {"speed", "power"}
     assert "conflict" not in browser.texts("#sensitivities dt")
+
+
+def test_of_two_runs_well_within_the_limits_the_answer_is_the_one_that_gives_the_margin(tmp_path):
+    path = tmp_path / "twice.db"
+    optimizer = Optimizer([(0, 1)], Limit(upper=1, tolerance=0.1), grid=[0, 1], checkpoint=path)
+    for value in (0.8, 0.2):
+        optimizer.tell([0.5], [value, value])
+    assert optimizer.result().margin == pytest.approx(8)
+    assert main(["report", str(path)]) == 0
+    page = path.with_suffix(".html").read_text(encoding="utf-8")
+    assert re.findall(r'<tr class="answer"><td>(\d)', page) == ["2"]

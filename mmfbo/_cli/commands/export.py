@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from mmfbo._base.arrays import Mask
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._campaign.history import History
 from mmfbo._cli.arguments import Commands, campaign_command
@@ -29,7 +28,7 @@ from mmfbo._cli.headings import (
     SETTING,
     settings_of,
 )
-from mmfbo._cli.ledger import id_in, plain, run_id, view
+from mmfbo._cli.ledger import answer_rows, id_in, plain, run_id, view
 from mmfbo._cli.output import replacing, require_not_own
 from mmfbo._cli.render.cells import as_text
 from mmfbo._cli.render.text import has_limits
@@ -120,7 +119,7 @@ def _evaluations(result: Result, campaign: Campaign, wide: bool) -> Iterator[Row
         "withdrawn": result.withdrawn,
         "suspect": result.suspect,
         "failed": np.isnan(result.g),
-        "best": _best(result),
+        "best": answer_rows(result),
     }
     for row, (x, g, note) in enumerate(zip(result.X, result.g, result.notes, strict=True)):
         status = next((mark for mark, rows in marks.items() if rows[row]), "done")
@@ -149,15 +148,6 @@ def _values(
             blocks.append(Y)
             headings += _headings([f"{name}@{plain(t)!r}" for t in result.grid[part]], Y)
     return headings, blocks
-
-
-def _best(result: Result) -> Mask:
-    """Return the answer's evaluation, or with corners its run at each."""
-    if result.corners:
-        return np.isin(np.arange(result.nfev), list(result.at_corners.values()))
-    best = (result.x == result.X).all(axis=1) & (result.margins == result.margin) & ~result.suspect
-    best[best.argmax() + 1 if best.any() else 0 :] = False
-    return best
 
 
 def _curves(result: Result) -> Iterator[Row]:

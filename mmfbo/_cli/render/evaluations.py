@@ -9,7 +9,7 @@ import numpy as np
 from mmfbo._base.arrays import Array
 from mmfbo._campaign.campaign import Campaign
 from mmfbo._cli.config import Config
-from mmfbo._cli.ledger import describe, id_in, run_id
+from mmfbo._cli.ledger import answer_rows, describe, id_in, run_id
 from mmfbo._cli.render.html import Html, folded, section, table, tag
 from mmfbo._cli.render.text import gist, has_limits, units_of
 from mmfbo._result import Result
@@ -61,15 +61,11 @@ def evaluations(config: Config | None, campaign: Campaign, result: Result) -> Ht
 
 def _kinds(result: Result) -> list[str]:
     """Return a word for each evaluation that is not an ordinary one."""
-    answer = (result.x == result.X).all(axis=1) & (result.g == result.fun) & ~result.suspect
-    answer &= answer.cumsum() == 1
-    if result.corners:
-        answer = np.isin(np.arange(result.nfev), list(result.at_corners.values()))
     masks = {
         "withdrawn": result.withdrawn,
         "suspect": result.suspect,
         "failed": np.isnan(result.g),
-        "answer": answer,
+        "answer": answer_rows(result),
         "for explain": result.for_explain,
     }
     return list(np.select(list(masks.values()), list(masks), "").tolist())
