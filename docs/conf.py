@@ -21,7 +21,13 @@ myst_heading_anchors = 4
 highlight_language = "text"
 default_role = "code"
 
-autodoc_default_options = {"members": True, "show-inheritance": False}
+autodoc_default_options = {
+    "members": True,
+    "special-members": "__call__",
+    # Members that come from our own base classes are shown, and those from these are not.
+    "inherited-members": "object,tuple,int,BaseException,Enum",
+}
+add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # The docstrings give the types, in the user's terms.
 napoleon_google_docstring = False

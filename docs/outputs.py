@@ -18,6 +18,13 @@ import mmfbo
 DOCS = Path(__file__).resolve().parent
 SHOWN = ("tutorial", "specification", "signoff", "calibrate", "lab", "coarse", "jacobians")
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# A block is a file for the reader to save if the sentence before it ends with the file's name.
+FILE = re.compile(r"`(\w+\.\w+)`:\n\n```(?:py|toml|csv)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def save_files(text, folder):
+    for name, content in FILE.findall(text):
+        Path(folder, name).write_text(content, encoding="utf-8")
 
 
 def with_outputs(text, pictures):
@@ -42,6 +49,7 @@ def with_outputs(text, pictures):
     pictures.mkdir(parents=True, exist_ok=True)
     plt.switch_backend("agg")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        save_files(text, folder)
         return BLOCK.sub(run, text)
 
 
@@ -64,6 +72,7 @@ def draw_readme(path):
     left.set(xlabel="frequency", ylabel="gain (dB)", ylim=(-60, 5))
     mmfbo.plot.convergence(example["result"], ax=right)
     figure.savefig(path, dpi=90)
+    plt.close(figure)
 
 
 if __name__ == "__main__":

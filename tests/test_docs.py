@@ -1,9 +1,11 @@
 """The README and the docs: their Python runs, and their commands, options and links exist."""
 
 import functools
+import json
 import os
 import pkgutil
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from cli_support import succeed
 
 import mmfbo
 from mmfbo._cli import _parser
@@ -21,6 +24,7 @@ FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 SHELLS = ("sh", "bash", "shell")
 OURS = ("make", "mmfbo", "python", "pip", "pytest")
 OTHERS = ("asv", "cd", "git", "python3", "source", ".", "export", "sudo", "apt-get")
+OUTPUTS = runpy.run_path(str(ROOT / "docs" / "outputs.py"))
 
 
 def read(path):
@@ -103,7 +107,36 @@ def missing(program, *words):
 def test_the_python_runs(page, tmp_path):
     path = tmp_path / f"{page.stem}_page.py"
     path.write_text(script(read(page)), encoding="utf-8")
+    OUTPUTS["save_files"](read(page), tmp_path)
     python(path, folder=tmp_path)
+
+
+@pytest.mark.parametrize("name", ["specification", "signoff", "calibrate", "coarse"])
+def test_a_how_to_works_from_its_toml_file(name, tmp_path, monkeypatch, capsys):
+    text = read(ROOT / "docs" / f"{name}.md")
+    OUTPUTS["save_files"](text, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    shell = "".join(block[0] + "\n" for block in FENCE.finditer(text) if block[2] == "sh")
+    printed = [succeed(capsys, *words[1:]) for words in commands(shell)]
+    (campaign,) = tmp_path.glob("*.toml")
+    status = json.loads(succeed(capsys, "status", campaign, "--json"))
+    if name == "calibrate":
+        assert re.search(r"forms +0\.05\d+ ± 0\.00", printed[-1])
+    else:
+        assert status["specification"]["met"]
+    assert bool(status.get("coarse_runs")) == (name == "coarse")
+
+
+def test_a_page_shows_what_its_python_prints_and_draws(tmp_path):
+    first = "```python\nimport matplotlib.pyplot as plt\nx = 6\nplt.plot([x])\n```"
+    page = OUTPUTS["with_outputs"](f"{first}\n\n```python\nprint(7 * x)\n```\n", tmp_path)
+    (picture,) = tmp_path.glob("*.png")
+    assert page.index(picture.name) < page.index("print(") < page.index("\n42\n")
+
+
+def test_the_picture_of_the_readme_can_be_drawn(tmp_path):
+    OUTPUTS["draw_readme"](tmp_path / "example.png")
+    assert (tmp_path / "example.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,6 @@
-"""The ngspice examples and the lab recipe, as a reader would run them.
+"""The ngspice examples and the lab's how-to, as a reader would run them.
 
-The recipes in Python carry their own assertions, and run with the other pages of the docs.
+The how-tos in Python carry their own assertions, and run with the other pages of the docs.
 """
 
 import json
@@ -63,19 +63,20 @@ def scan(path, heat, minutes):
     np.savetxt(path, np.column_stack([nm, ((nm - dip) / 70) ** 2 + ((heat - 185) / 50) ** 2]))
 
 
-def test_the_lab_recipe(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs/recipes.md").read_text(encoding="utf-8")
-    blocks = dict(re.findall(r"^```(toml|csv|sh)\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
+def test_the_lab_how_to(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs/lab.md").read_text(encoding="utf-8")
+    found = re.findall(r"^```(toml|csv|sh)\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    blocks = {kind: "".join(code for k, code in found if k == kind) for kind, _ in found}
     monkeypatch.chdir(tmp_path)
     Path("coating.toml").write_text(blocks["toml"], encoding="utf-8")
     Path("earlier.csv").write_text(blocks["csv"])
     Path("scans").mkdir()
-    bakes = {"may-1": (140, 20), "may-2": (200, 45), "june-1": (160, 30), "blank": (0, 0)}
+    bakes = {"may-1": (140, 20), "may-2": (200, 45), "june-1": (160, 30)}
     for name, bake in bakes.items():
         scan(f"scans/{name}.csv", *bake)
     for command in blocks["sh"].splitlines():
         succeed(capsys, *shlex.split(command, comments=True)[1:])
-    assert stored(Path("coating.toml")).result().withdrawn.tolist() == [False, False, True, False]
+    assert stored(Path("coating.toml")).result().nfev == 3
 
     def status():
         return json.loads(succeed(capsys, "status", "coating.toml", "--json"))

@@ -166,6 +166,9 @@ def write_examples(release):
     (release / "examples").mkdir()
     for page in [CHECKOUT / "README.md", *(CHECKOUT / "docs").glob("*.md")]:
         script = "\n".join(re.findall(r"^```python\n(.*?)^```$", page.read_text(), re.M | re.S))
+        for name, rows in re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)```", page.read_text(), re.S):
+            if name in script:  # a file that the page tells its reader to save
+                script = f"import pathlib\npathlib.Path({name!r}).write_text({rows!r})\n{script}"
         first = FIRST / "examples" / f"{page.stem}.txt"
         if script and not (first.exists() and first.read_text() == script):
             (release / "examples" / first.name).write_text(script)
