@@ -29,13 +29,16 @@ def test_a_mistake_withdrawn_at_once_leaves_no_trace_in_the_search(method, befor
 
 
 def test_the_search_recovers_from_a_mistake_that_it_had_followed():
-    opt = steps(optimizer(), 3)
-    opt.tell([0.1, 0.9], TARGET)
-    misled = steps(opt, 4).surrogate
-    opt.withdraw(3)
-    assert np.abs(opt.surrogate.predict([0.1, 0.9])[0] - f([0.1, 0.9])).max() < 0.2
-    assert opt.surrogate is not misled
-    assert_allclose(steps(opt, 12).result().x, BEST, atol=1e-5)
+    errors = []
+    for seed in range(20):
+        opt = steps(optimizer(rng=seed), 3)
+        opt.tell([0.1, 0.9], TARGET)
+        misled = steps(opt, 4).surrogate
+        opt.withdraw(3)
+        errors.append(np.abs(opt.surrogate.predict([0.1, 0.9])[0] - f([0.1, 0.9])).max())
+        assert opt.surrogate is not misled
+        assert_allclose(steps(opt, 12).result().x, BEST, atol=1e-5)
+    assert max(errors) < 0.06 and np.median(errors) < 0.01
 
 
 def spoiling(call, spoil, noise=0.0, seed=0):

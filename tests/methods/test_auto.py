@@ -32,12 +32,12 @@ def test_forty_parameters_need_few_more_evaluations_than_parameters():
     assert result.fun**0.5 < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_narrow_peak_far_from_its_target_is_found(seed):
     def peak(x):
         return x[1] / (1 + ((T - x[0]) / 0.008) ** 2)
 
-    result = mmfbo.minimize(peak, [(0.05, 0.95), (0.5, 1.5)], peak([0.9, 0.8]), budget=90, rng=seed)
+    result = mmfbo.minimize(peak, [(0.05, 0.95), (0.5, 1.5)], peak([0.9, 0.8]), budget=50, rng=seed)
     assert result.fun**0.5 < 1e-3
 
 

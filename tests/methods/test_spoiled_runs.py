@@ -53,8 +53,7 @@ def test_a_curve_that_is_truly_zero_at_the_middle_is_no_blank(simulate):
     problem = simulate, [(-1, 1)] * 2, simulate(BEST)
     results = [mmfbo.minimize(*problem, x0=[0, 0], budget=25, rng=seed) for seed in range(20)]
     assert not results[0].Y[0].any()
-    # A double zero is marked in about one run of twenty, and rounding decides in which.
-    assert sum(result.suspect.any() for result in results) <= 3
+    assert not any(result.suspect.any() for result in results)
 
 
 @pytest.mark.parametrize("points", [32, 200])

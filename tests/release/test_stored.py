@@ -92,10 +92,10 @@ def test_a_checkpoint_carries_on(release, name, tmp_path):
     result = mmfbo.minimize(counted, **problem, budget=spent + 8, checkpoint=path)
     assert result.X.tolist() == then["X"] + calls and len(calls) == 8
     assert calls[: len(then["pending"])] == then["pending"]
-    assert not any(x in standing(then) for x in calls) or name == "noise"
+    assert not any(x in standing(then) for x in calls)
     assert_array_equal(facts(result)["Y"][:told], then["Y"])
     assert list(result.notes[:told]) == then["notes"]
-    assert result.fun <= then["fun"] * (1 + 1e-9) or name == "noise"
+    assert result.fun <= then["fun"] * (1 + 1e-9)
     again = mmfbo.Optimizer.load(path, constraints=problem.get("constraints", ()))
     assert_same_record(again.result(), facts(result))
 
