@@ -52,7 +52,7 @@ def minimize(
 ) -> Result:
     """Find the design whose curve is best at its worst point, against a target or within limits.
 
-    It raises the curve's worst margin. For a plain target, that minimises
+    It maximises the curve's least margin. For a plain target, it minimises
     ``g(x) = max(((simulate(x) - target) / tolerance)**2)`` over the grid. With `loss` it fits
     measured data by least squares instead, and with `cost` it finds the cheapest design that meets
     every limit.
@@ -68,12 +68,12 @@ def minimize(
         For each parameter a ``(low, high)``, a `Real`, an `Integer` or a `Choice`. A dict names
         them.
     target : array_like, shape (T,), or float, or Limit, or list of Limit, or dict
-        The curve to match, or the limits to keep. A number or a limit needs `grid`. A dict by name
-        gives either for each of several curves. There a number or a limit that has no grid is for a
-        *measure*, which `simulate` returns as one number, or as None or NaN if it failed.
+        The curve to match, or the limits to keep. A number or a limit needs `grid`. For several
+        curves, give a dict by name. In a dict, a number or a limit with no grid states a *measure*,
+        which `simulate` returns as one number, or as None or NaN if it failed.
     budget : int
-        The most evaluations in all: starting designs, failures and those in `checkpoint` count,
-        unless they have been withdrawn.
+        The largest number of evaluations. Starting designs, failures and the evaluations in
+        `checkpoint` all count, unless they have been withdrawn.
     grid, tolerance, loss, cost, corners, transform, x0, weights, constraints, n_init, method, rng
         As for `Optimizer`.
     coarse : callable, optional
@@ -83,36 +83,36 @@ def minimize(
         and goes on without it. It does not work with `corners`, `jac`, discrete parameters or
         ``method="paper"``.
     coarse_budget : int, optional
-        The most runs of `coarse`, those in `checkpoint` included. The default is ``150 * (d + 1)``.
+        The limit on runs of `coarse`, counting those in `checkpoint`. By default ``150 * (d + 1)``.
     jac : bool, optional
         Whether `simulate` returns a pair ``(y, J)`` of its curve and that curve's derivatives, in
-        any form that `Optimizer.tell` takes. They replace the probes. It does not work with
+        any form that `Optimizer.tell` takes. They save the runs that find slopes. It excludes
         `corners`, `coarse`, discrete parameters, ``noisy=True`` or ``method="paper"``.
     goal : float, optional
-        Stop once the answer has ``g <= goal``: by the upper end of ``estimate_interval``, if the
-        curves are noisy. 1 means that the whole curve is within its `tolerance` or its limits. In a
-        fit, it means that the errors are so on average.
-        With a `cost`, it is the cost to reach, by a design that meets every limit.
+        Stop once the answer has ``g <= goal``. A goal of 1 means that the whole curve is within its
+        `tolerance` or its limits, or in a fit that the errors are within tolerance on average. If
+        the curves are noisy, the upper end of ``estimate_interval`` must reach the goal. With a
+        `cost`, the goal is a cost, which a design that meets every limit must reach.
     patience : int, optional
-        Stop after this many evaluations without a gain that matters: 1% of the worst error or of
-        the margin, more than noise gives by luck, and not negligible on the problem's scale.
-        Starting designs and failures do not count. ``3 * (d + 1)`` suits most problems. In a
-        fit, a gain matters if a move of a tenth of a standard error would make it. With a
-        `cost`, once a design is met, a gain matters if it is 0.1% of the cost.
+        Stop after this many evaluations without progress; ``3 * (d + 1)`` suits most problems.
+        Starting designs and failures do not count. Progress is a gain of 1% in the worst error or
+        the margin, if it is too large to be noise and is not negligible on the problem's scale. In
+        a fit, it is the gain from moving a tenth of a standard error. With a `cost`, once a design
+        meets the limits, it is a gain of 0.1% in the cost.
     callback : callable, optional
         Gets the `Result` so far after each evaluation. It may raise StopIteration to end the run.
     catch : exception class or tuple of them, optional
         Exceptions from `simulate` to record as failed evaluations. Others propagate, and so does
         every fault of the executor.
     batch_size : int, optional
-        The number of designs in flight. The default is 1, or the executor's number of workers.
+        How many designs run at once. The default is 1, or the executor's number of workers.
     executor : concurrent.futures.Executor, optional
         Runs the evaluations. A new one starts whenever one ends. It is not shut down.
     checkpoint : str or path, optional
         A file that gets each evaluation as it finishes. The same call resumes from it. A second
         call is refused while one is at work on the file.
     progress : bool, optional
-        Print a line an evaluation to standard error.
+        Print a line for each evaluation to standard error.
 
     Returns
     -------
@@ -126,8 +126,10 @@ def minimize(
     Examples
     --------
     >>> import numpy as np
+    >>> import mmfbo
     >>> t = np.linspace(0, 1, 32)
-    >>> result = minimize(lambda x: x[0] + x[1] * t, [(0, 2), (0, 2)], 0.5 + t, budget=20, rng=0)
+    >>> line = lambda x: x[0] + x[1] * t
+    >>> result = mmfbo.minimize(line, [(0, 2), (0, 2)], 0.5 + t, budget=20, rng=0)
     >>> result.x.round(2)
     array([0.5, 1. ])
     """

@@ -37,7 +37,7 @@ class Resuming(NamedTuple):
 class Optimizer:
     """Propose designs whose curve fits a target or limits, while you run the evaluations.
 
-    It raises the curve's worst margin. For a plain target, that minimises
+    It maximises the curve's least margin. For a plain target, it minimises
     ``g(x) = max(((f(x) - target) / tolerance)**2)`` over the grid, unless `loss` asks for a fit.
     A call that raises leaves the optimiser and its checkpoint as they were.
 
@@ -49,8 +49,9 @@ class Optimizer:
         fixed.
     target : array_like, shape (T,), or float, or Limit, or list of Limit, or dict
         The curve to match, which may be complex, or the limits to keep. A number or a limit needs
-        `grid`. A dict by name gives either for each of several curves. There a number or a limit
-        that has no grid is for a *measure*: one number, such as a phase margin.
+        `grid`. For several curves, give a dict by name. In a dict, a number or a limit with no grid
+        states a *measure*: one number, such as a phase margin. If you give a pandas Series and no
+        `grid`, its index labels the points in plots and messages.
     grid : array_like, shape (T,), or dict, optional
         The points of the curve, ascending or descending. By default they are evenly spaced.
         In a fit they may repeat, as replicates do, and be in any order.
@@ -64,13 +65,14 @@ class Optimizer:
         ``2 * (sqrt(1 + r**2) - 1)``. With no `tolerance`, ``"soft_l1"`` estimates the standard
         deviation from the misfit, and g is the square of a robust mean error in the curve's units.
     cost : str or callable, optional
-        What to make least, among the designs that meet every limit: the name of a measure, which
+        What to minimise among the designs that meet every limit: the name of a measure, which
         need not be in the target, or a cheap function of the design. A minus before a name, as in
-        ``"-gain"``, maximises it. While no design is met, the answer is the one of best margin.
+        ``"-gain"``, maximises it. Until a design meets the limits, the best margin is the answer.
     corners : list, or dict by name, optional
-        Conditions under which the limits must all hold, each a run of its own. The worst counts,
-        of the cost too. `ask` then gives a design and a corner: the entry, or the dict's value.
-        Only the corners that are needed are run, but a design is met only once all have been.
+        Conditions under which the limits must all hold, each a separate run. The worst corner
+        decides the margin and the cost. `ask` then gives a design and a corner, which is an entry
+        of the list or a value of the dict. The search runs only the corners that it needs, but a
+        design counts as met only after it has been run at all of them.
     transform : {"abs", "power", "db", "phase", "degrees"} or dict, optional
         Judge the curve y, which may then be complex, by ``|y|``, ``|y|**2`` or ``20 log10 |y|``.
         The target and the limits are in those units. The last two judge its phase, in radians or
@@ -97,8 +99,10 @@ class Optimizer:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mmfbo
     >>> t = np.linspace(0, 1, 32)
-    >>> optimizer = Optimizer([(0, 2), (0, 2)], 0.5 + t, grid=t, rng=0)
+    >>> optimizer = mmfbo.Optimizer([(0, 2), (0, 2)], 0.5 + t, grid=t, rng=0)
     >>> for _ in range(20):
     ...     x = optimizer.ask()
     ...     optimizer.tell(x, x[0] + x[1] * t)
@@ -211,10 +215,10 @@ class Optimizer:
             the answer. A rounded copy of a pending design is recognised.
         y : array_like, shape (T,) or (k, T), or (t, y), or dict by curve name, or None
             Its curve: on the grid, or as a pair on a grid of the run's own. None, all NaN or an
-            infinity marks a failure. Some NaN are gaps. A measure is a number, or None or NaN if it
-            failed.
+            infinity marks a failure. NaN at only some points marks a gap. A measure is a number, or
+            None or NaN if it failed.
         corner : optional
-            With `corners`, the run's: as `ask` gave it, or by name. A stack takes one or a list.
+            The run's corner, as `ask` gave it or by name. For a stack, give one corner or a list.
         jac : array_like, shape (T, d), or dict by curve name, optional
             The derivatives of y as it is told, before any transform, by each parameter in its own
             units. NaN, or a curve that the dict lacks, marks what is not known. A stack takes a

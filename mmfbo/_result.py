@@ -49,18 +49,18 @@ class Result:
         The best design evaluated that is within the bounds and constraints. With a `cost` it is
         the cheapest that meets every limit, if any does.
     fun : float
-        Its observed g.
+        The observed g at `x`.
     estimate : float
         The model's g at `x`. Under noise, trust this and not `fun`.
     curve : ndarray, shape (T,)
-        Its curve, as observed and after the transform.
+        The observed curve at `x`, after the transform.
     X : ndarray, shape (nfev, d)
         Every design, in the order told.
     Y : ndarray, shape (nfev, T)
         Their curves as told, on the grid; a row of NaN for a failure. Above 64 MB it is read-only,
         to save a copy.
     g : ndarray, shape (nfev,)
-        Their g: NaN if failed or withdrawn, and on the high side for a curve with gaps.
+        Each evaluation's g. It is NaN if failed or withdrawn, and errs high for a curve with gaps.
     notes : tuple of (str or None)
         The text kept with each evaluation, such as the error that it raised.
     nfev : int
@@ -96,7 +96,7 @@ class Result:
     withdrawn : ndarray of bool, shape (nfev,)
         The evaluations taken back; they spend no budget.
     for_explain : ndarray of bool, shape (nfev,)
-        Those that `explain` made; they spend no budget.
+        The evaluations that `explain` made; they spend no budget.
     cost : float
         The answer's cost, which is negated for a measure that is maximised. NaN with no `cost`.
     costs : ndarray, shape (nfev,)

@@ -128,7 +128,7 @@ class Surrogate:
     def predict(self, X: Any) -> tuple[Response, Array]:
         """Return the posterior of the curve as the simulator gives it, before any transform.
 
-        Of a curve that is judged by its phase, it is that phase, unwrapped.
+        If a curve is judged by its phase, the prediction is of the unwrapped phase.
 
         Parameters
         ----------
@@ -249,7 +249,7 @@ class Surrogate:
         gradient : bool
             Also return ∂α/∂X.
         workers : int
-            Threads to share a large stack, or -1 for one a core. The bits do not depend on it.
+            Threads to share a large stack, or -1 for all cores. The result does not depend on it.
 
         Returns
         -------

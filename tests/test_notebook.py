@@ -113,3 +113,13 @@ def test_an_index_changes_no_design_and_reaches_the_explanation():
     assert cells(told)[:3] == told.table() and told.table()[2][3].endswith("at site = <i>")
     ax = plot.sensitivity(told, ax=Figure().subplots())
     assert [tick.get_text() for tick in ax.get_xticklabels()] == list(series.index)
+
+
+def test_the_index_outlasts_a_resumed_run_and_stays_out_of_the_checkpoint(tmp_path):
+    series = pd.Series(line([0.7, 1.2]) + T**2, INDEXES["year = 2022"])
+    options = {"checkpoint": tmp_path / "run.db", "rng": 0}
+    first = mmfbo.minimize(line, BOUNDS, series.to_numpy(), budget=4, **options)
+    resumed = mmfbo.minimize(line, BOUNDS, series, budget=6, **options)
+    np.testing.assert_array_equal(resumed.X[:4], first.X)
+    assert "at year = 202" in repr(resumed)
+    np.testing.assert_array_equal(mmfbo.Optimizer.load(options["checkpoint"]).result().grid, T)

@@ -44,18 +44,18 @@ def explain(
     """Say which parameters matter, how exactly they must be made, and how many parts will pass.
 
     For a fit under ``loss="squares"`` or ``"soft_l1"``, give each parameter's standard error. If
-    the limits cannot be met, name those that conflict, and under a cost those that hold it up. It
-    needs no new evaluations. Where those at hand cannot support a figure, it gives none.
+    the limits cannot be met, name those that conflict. With a cost, name the limits that keep it
+    from falling. No new evaluations are needed, but a figure is left out if there are too few.
 
     Parameters
     ----------
     result : Result
         A run, finished or not.
     spread : dict or sequence, optional
-        How each parameter varies in manufacture, independently of the others: a normal standard
-        deviation in its own units, one as a share of its value such as ``"2%"``, or the SciPy
-        distribution of the error that is added to it. One entry alone holds for every free
-        parameter that is not an `Integer`. A pass rate needs the default loss.
+        How each parameter varies in manufacture, independently of the others: a standard deviation
+        in its own units, a relative one such as ``"2%"``, or a SciPy distribution of the error.
+        The first two are for normal errors. A single entry applies to every free parameter that is
+        not an `Integer`. A pass rate needs the default loss.
     simulate : callable, optional
         As for `minimize`. Its designs keep to the bounds and constraints, but a discrete parameter
         that has a spread lies between its allowed values, as a made part's does. With corners it
@@ -63,7 +63,7 @@ def explain(
     budget : int, optional
         The number of further evaluations. With `spread` they go to the pass rate and the centre,
         and without it to conflicts, prices, slopes and ranges. For a fit under ``loss="squares"``
-        or ``"soft_l1"`` they go to the standard errors, and the default is two a free parameter.
+        or ``"soft_l1"`` they go to the standard errors, by default two for each free parameter.
     catch, executor : optional
         As for `minimize`.
     checkpoint : str or path or False, optional
@@ -89,11 +89,12 @@ def explain(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import mmfbo
     >>> t = np.linspace(0, 1, 32)
     >>> line = lambda x: x[0] + x[1] * t
     >>> result = mmfbo.minimize(line, [(0, 2), (0, 2)], 0.5 + t, tolerance=0.1, budget=20, rng=0)
-    >>> told = explain(result, spread=[0.05, 0], simulate=line, budget=10)
+    >>> told = mmfbo.explain(result, spread=[0.05, 0], simulate=line, budget=10)
     >>> told.ranges.round(2)
     array([[0.4, 0.6],
            [0.8, 1.2]])

@@ -62,16 +62,17 @@ class Explanation:
     conflicts : tuple of named tuple
         If no design near `x` can meet the specification, the sides of the limits that conflict.
         Each has its ``curve``, ``limit`` and ``side``, and the ``bound``, place ``at`` and
-        ``corner`` where it binds most. It must give by ``together`` if all do, or by ``alone`` if
-        no other does, in its own units. ``alone`` is infinite if no amount is enough.
+        ``corner`` where it binds most. Relax it by ``together`` if you relax all of them, or by
+        ``alone`` if you relax no other. Both are in its own units, and ``alone`` is infinite if no
+        amount is enough.
     cost : float or None
         The answer's cost, if the problem has one.
     cost_sensitivity : ndarray, shape (d,), or None
         Its slope in each parameter, at the costliest corner.
     prices : tuple of named tuple
-        The sides of the limits that hold the cost up, the dearest first. Each begins as a conflict
-        does, and has the rate at which the least cost falls as it gives: ``per_unit`` of its own,
-        and ``per_tolerance``.
+        The sides of the limits that keep the cost from falling, the dearest first. Each has the
+        fields of a conflict up to ``corner``. Its ``per_unit`` and ``per_tolerance`` say how much
+        the least cost falls if the limit is relaxed by one unit or by one tolerance.
     spread : ndarray, shape (d,), or None
         Each parameter's standard deviation in manufacture, at `x`.
     pass_rate : float or None
@@ -159,7 +160,7 @@ class Explanation:
         Returns
         -------
         list of list of str
-            The header, then a row a parameter.
+            The header, then a row for each parameter.
         """
         rows = range(len(self.names))
         columns = {

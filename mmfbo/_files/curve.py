@@ -55,7 +55,7 @@ def read_curve(
     Parameters
     ----------
     path : str or path-like
-        A file of at most 256 MB, with one point a line or row.
+        A file of at most 256 MB, with one point on each line or row.
     column : int or str, or a pair of them, optional
         The column of values, by its place in the file (the first is 0) or its name in the header.
         Needed when there are several. A pair is the two parts of a complex value, which their
@@ -102,7 +102,7 @@ def read_curve(
     ValueError
         If the file is ambiguous, damaged or too large, or does not cover `grid`.
     ImportError
-        If the file needs the extra ``rf`` or ``excel``.
+        If the file needs scikit-rf or openpyxl, and that library is missing.
     """
     options = Options(
         column, grid_column, separator, decimal, encoding, lines, sheet, gaps, sort, pair, sweep,

@@ -73,10 +73,10 @@ def minimize_many(
     simulate, bounds
         As for `minimize`.
     targets : array_like, shape (k, T), or dict, or list
-        One target a row. A dict gives such an array for each of several curves, and k numbers for
-        a measure. A list may hold any k targets that `minimize` takes, limits too.
+        Each row is a target. A dict gives such an array for each of several curves, and k numbers
+        for a measure. A list may hold any k targets that `minimize` takes, limits too.
     budget : int
-        The most evaluations for each target.
+        The largest number of evaluations for each target.
     workers : int, optional
         The number of threads. With more than one, `simulate` must be safe to call from several at
         once, and one written in Python gains only while it releases the GIL.
@@ -110,9 +110,12 @@ def minimize_many(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import mmfbo
     >>> t = np.linspace(0, 1, 32)
     >>> lines = [0.5 + t, 1.5 + 0.25 * t]
-    >>> fits = minimize_many(lambda x: x[0] + x[1] * t, [(0, 2), (0, 2)], lines, budget=20, rng=0)
+    >>> line = lambda x: x[0] + x[1] * t
+    >>> fits = mmfbo.minimize_many(line, [(0, 2), (0, 2)], lines, budget=20, rng=0)
     >>> fits.x.round(2)
     array([[0.5 , 1.  ],
            [1.5 , 0.25]])

@@ -27,7 +27,7 @@ CONTENDERS = 500  # The answer is chosen by a model of so many of the best, whos
 
 @dataclass(frozen=True, kw_only=True)
 class Paper:
-    """Options of ``method="paper"``: a fixed Mercer basis, and one Gaussian process a mode.
+    """Options of ``method="paper"``: a fixed Mercer basis, and a Gaussian process for each mode.
 
     Parameters
     ----------
@@ -43,6 +43,7 @@ class Paper:
     kappa_boost : float
         The weight for one step, after `patience` steps without progress.
     patience : int
+        The number of steps without progress that brings on `kappa_boost`.
     exploit_every : int
         Every so many steps the weight is 0. With 0, it never is.
     min_distance : float

@@ -25,22 +25,23 @@ class Limit:
     """Bounds on a curve over a range of its grid.
 
     The *margin* is the least distance to a limit, in tolerances: positive inside and negative
-    outside. The search raises it.
+    outside. The search maximises it.
 
     Parameters
     ----------
     lower, upper : float, pair of float or array_like of shape (T,), optional
-        A number, the two ends of a straight line across `over`, or one value a grid point. None
-        or infinity leaves a side open. They are in the units of the curve after its transform.
+        A number, the two ends of a straight line across `over`, or a value for each grid point.
+        None or infinity leaves a side open. They are in the units of the curve after its transform.
     over : (float, float), optional
         The range of the grid where the limit holds, both ends included. By default, all of it.
     tolerance : float or array_like of shape (T,), optional
-        The distance that counts as 1. By default it is half the limit's width where that has two
-        sides, and else 1.
+        The distance that counts as 1. By default it is half the width of a two-sided limit, and 1
+        for a one-sided limit.
 
     Examples
     --------
-    >>> Limit(upper=(-40, -60), over=(2e6, 2e7))
+    >>> import mmfbo
+    >>> mmfbo.Limit(upper=(-40, -60), over=(2e6, 2e7))
     Limit(upper=(-40.0, -60.0), over=(2000000.0, 20000000.0))
     """
 

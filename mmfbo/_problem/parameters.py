@@ -81,7 +81,8 @@ class Choice:
 
     Examples
     --------
-    >>> Choice.series("E6", 1e-9, 5e-9).values
+    >>> import mmfbo
+    >>> mmfbo.Choice.series("E6", 1e-9, 5e-9).values
     (1e-09, 1.5e-09, 2.2e-09, 3.3e-09, 4.7e-09)
     """
 
@@ -110,7 +111,7 @@ class Choice:
         Parameters
         ----------
         name : {"E3", "E6", "E12", "E24", "E48", "E96", "E192"}
-            The series, by its number of values a decade.
+            The series, by its number of values in each decade.
         low, high : float
             Positive bounds, both included.
 

@@ -56,14 +56,14 @@ def search(
     """Check a problem, and return a new search of it for `ask`, `tell`, `best` and `reset`.
 
     Call it from Python. The search proposes the designs that `minimize` would, bit for bit. It
-    takes the curves as exact, so the two part ways only once `minimize` finds noise.
+    takes the curves as exact, so the two differ only if `minimize` detects noise.
 
     Parameters
     ----------
     bounds, target, grid, tolerance, loss, transform, x0, weights, n_init, rng
         As for `Optimizer`, with real parameters only.
     budget : int
-        The most evaluations. The search has room for no more.
+        The largest number of evaluations. The search has room for no more.
     constraints, method : optional
         Constraints, ``method="paper"`` and ``Auto(noisy=True)`` are refused.
     **refused

@@ -322,7 +322,7 @@ def test_the_names_of_a_pair_count_in_every_format(read):
     assert_allclose(polar[1], network(1)[:, 0, 0], rtol=1e-13)
 
 
-def test_a_workbook_names_its_extra(read, monkeypatch):
+def test_a_workbook_names_its_library(read, monkeypatch):
     content = workbook(data=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match=r"pip install openpyxl"):

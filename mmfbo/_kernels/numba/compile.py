@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from mmfbo._base.libraries import needs
+
 try:
     import numba
 except ImportError as error:
-    raise ImportError(
-        "mmfbo.jit and the ODE and PDE problems need Numba, which could not be imported "
-        f"({error}); install it with `pip install numba`"
-    ) from error
+    purpose = "mmfbo.jit, like the ODE and PDE problems,"
+    raise ImportError(f"{needs(purpose, 'numba')} (importing it failed: {error})") from error
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
