@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -81,3 +82,20 @@ def test_make_oldest_pins_every_library_that_a_user_may_install():
     least = dict(need.split(">=") for need in needs)
     for name, version in (("scikit-rf", (1, 5)), ("scipy", (1, 16))):
         assert tuple(map(int, least[name].split("."))) >= version
+
+
+def test_the_citation_and_the_changelog_have_the_version():
+    citation, changes = (
+        (ROOT / name).read_text(encoding="utf-8") for name in ("CITATION.cff", "CHANGELOG.md")
+    )
+    assert f"\nversion: {mmfbo.__version__}\n" in citation
+    assert f"\n## {mmfbo.__version__}\n" in changes
+
+
+def test_nothing_advises_installing_the_package_by_name():
+    # It is on no index, so whatever has that name there is someone else's.
+    by_name = re.compile(r"\bmmfbo\[|\b(install|add)\s+(-\S+\s+)*['\"]?mmfbo(?![\w/.-]*[\w/])")
+    assert all(map(by_name.search, ["pip install -U mmfbo.", "the extra 'mmfbo[rf]'"]))
+    assert not by_name.search("pip install ./mmfbo, or pip install mmfbo/")
+    paths = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("mmfbo/**/*.py")]
+    assert [path for path in paths if by_name.search(path.read_text(encoding="utf-8"))] == []
