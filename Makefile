@@ -19,7 +19,7 @@ OLDEST := build/oldest
 # Copy the checkout, without what was built, to a new folder.
 copy_to = rm -rf $(1) && mkdir -p $(1) && \
 	tar -c --exclude='*.so' --exclude=__pycache__ .ci benchmarks docs examples mmfbo tests \
-		LICENSE Makefile MANIFEST.in README.md asv.conf.json pyproject.toml setup.py | tar -x -C $(1)
+		*.md CITATION.cff LICENSE Makefile MANIFEST.in asv.conf.json pyproject.toml setup.py | tar -x -C $(1)
 
 .PHONY: help requirements build demo test lint docs bench-check peers simulators count speed kills fuzz wheel \
 	install-check aarch64 sanitize oldest xopt clean

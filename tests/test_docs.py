@@ -19,7 +19,7 @@ import mmfbo
 from mmfbo._cli import _parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 SHELLS = ("sh", "bash", "shell")
 OURS = ("make", "mmfbo", "python", "pip", "pytest")
@@ -96,7 +96,9 @@ def missing(program, *words):
     if program == "python" and words[0] == "-m" and words[1].startswith("benchmarks"):
         return unknown_options(words, module_help(words[1]))
     if program in OURS + OTHERS or program.startswith(".ci/"):
-        paths = [w for w in (program, *words) if re.match(r"(examples|benchmarks|tests|\.ci)/", w)]
+        paths = [
+            w for w in (program, *words) if re.match(r"(docs|examples|benchmarks|tests|\.ci)/", w)
+        ]
         return [path for path in paths if not (ROOT / path).exists()]
     return [program]
 
