@@ -49,30 +49,30 @@ docs: build $(VENV)/.needs-plot $(VENV)/.needs-docs ## build the manual in build
 	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --builder html docs build/site
 
 bench-check: build $(VENV)/.needs-test ## run every benchmark once, untimed
-	$(ONE_THREAD) "$(BIN)/python" -m pytest -q --benchmark-disable benchmarks
-	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.speed --smoke
+	$(ONE_THREAD) "$(BIN)/python" -m pytest -q benchmarks
+	$(ONE_THREAD) "$(BIN)/python" -m benchmarks speed --smoke
 	test -f ~/.asv-machine.json || "$(BIN)/asv" machine --yes
-	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr -b time_lbfgs
+	$(ONE_THREAD) "$(BIN)/asv" run --python=same --quick --dry-run --show-stderr -b track_lbfgs
 
 peers: $(VENV)/.needs-peers ## install the optimisers that the benchmarks compare with
 
 # AutoEq's own pins would replace NumPy and SciPy.
-simulators: $(VENV)/.needs-simulators ## install the simulators of the benchmarks' real problems
+simulators: $(VENV)/.needs-simulators ## install other people's simulators, for the benchmarks
 	$(PIP) install --no-deps autoeq
 
 count: build peers $(VENV)/.needs-plot ## count evaluations beside the peers; DATA names the measurements
-	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.count --out "$(OUT)" $(if $(DATA),--data "$(DATA)") \
+	$(ONE_THREAD) "$(BIN)/python" -m benchmarks count --out "$(OUT)" $(if $(DATA),--data "$(DATA)") \
 		--workers $(WORKERS) --profile "$(OUT)/profile.png"
 
 kills: build ## kill runs at random moments, and check that nothing is lost
-	$(ONE_THREAD) "$(BIN)/python" -m benchmarks.kills
+	$(ONE_THREAD) "$(BIN)/python" -m benchmarks kills
 
 fuzz: build $(VENV)/.needs-test ## feed damaged files to the readers, then combine features at random, each for DURATION seconds
 	$(ONE_THREAD) "$(BIN)/python" tests/fuzz.py --seconds $(DURATION)
 	$(ONE_THREAD) "$(BIN)/python" tests/combinations.py --seconds $(DURATION)
 
-speed: build $(VENV)/.needs-test ## print the speed table, beside the installed peers and the checkout in RELEASE
-	"$(BIN)/python" -m benchmarks.speed $(if $(RELEASE),--release "$(RELEASE)")
+speed: build $(VENV)/.needs-test ## print the speed table, beside the installed peers
+	"$(BIN)/python" -m benchmarks speed
 
 wheel: $(VENV)/.needs-wheel ## build a manylinux wheel in dist, and run it without a compiler
 	"$(BIN)/python" .ci/install_check.py wheel

@@ -1,4 +1,4 @@
-"""Draw the README's picture, by running its example: ``python -m benchmarks.picture``."""
+"""Draw the README's picture, by running its example: ``python -m benchmarks picture``."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ README = Path(__file__).parents[1] / "README.md"
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.picture", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("docs/example.png"), metavar="FILE")
     out = parser.parse_args(argv).out
     from matplotlib.figure import Figure
@@ -26,7 +26,3 @@ def main(argv: Sequence[str] | None = None) -> None:
     left.set(xlabel="frequency", ylabel="gain (dB)", ylim=(-60, 5))
     mmfbo.plot.convergence(example["result"], ax=right)
     figure.savefig(out, dpi=90)
-
-
-if __name__ == "__main__":
-    main()

@@ -3,17 +3,14 @@
 import inspect
 import itertools
 import pkgutil
-import subprocess
-import sys
 from importlib import import_module
 
 import numpy as np
 import pytest
 
 from benchmarks import suite
-from benchmarks.suite import counts, epidemics, own_time, runs
+from benchmarks.suite import counts, own_time, runs, table
 
-KINDS = ("time_", "track_", "peakmem_")
 MODULES = [
     import_module(f"{suite.__name__}.{module.name}")
     for module in pkgutil.iter_modules(suite.__path__)
@@ -24,7 +21,7 @@ CLASSES = [
     for value in vars(module).values()
     if inspect.isclass(value)
     and value.__module__ == module.__name__
-    and any(name.startswith(KINDS) for name in dir(value))
+    and any(name.startswith("track_") for name in dir(value))
 ]
 
 
@@ -32,19 +29,14 @@ CLASSES = [
 def test_each_benchmark_runs(kind, monkeypatch):
     monkeypatch.setattr(runs, "SEEDS", range(1))
     monkeypatch.setattr(counts, "SEEDS", range(1))
-    monkeypatch.setattr(epidemics, "FITS", 4)
+    monkeypatch.setattr(table, "SMOKE", True)
     monkeypatch.setattr(own_time, "SMOKE", True)
     assert len(kind.params) == len(kind.param_names)
     cache = [kind().setup_cache()] if hasattr(kind, "setup_cache") else []
     for values in itertools.product(*kind.params):
-        for name in (name for name in dir(kind) if name.startswith(KINDS)):
+        for name in (name for name in dir(kind) if name.startswith("track_")):
             benchmark = kind()
             if hasattr(benchmark, "setup"):
                 benchmark.setup(*cache, *values)
             result = getattr(benchmark, name)(*cache, *values)
-            assert np.isfinite(result) if name.startswith("track_") else result is None
-
-
-@pytest.mark.parametrize("name", [name for name in dir(runs) if name.startswith("timeraw_")])
-def test_each_timed_script_runs(name):
-    assert subprocess.run([sys.executable, "-c", getattr(runs, name)()]).returncode == 0
+            assert np.isfinite(result)

@@ -1,1 +1,1 @@
-"""Noisy experiments: how good the answer truly is, and how often a success is false."""
+"""Measurements of one feature each. Every module is a command of ``python -m benchmarks``."""

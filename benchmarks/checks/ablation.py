@@ -1,4 +1,4 @@
-"""What each ingredient of ``method="auto"`` buys: ``python -m benchmarks.ablation``.
+"""What each ingredient of ``method="auto"`` buys: ``python -m benchmarks ablation``.
 
 Each row takes one ingredient out, by running the method with other settings. A cell is the
 geometric mean of the evaluations to a good answer, over a group's problems and seeds.
@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks import count
-from benchmarks.count import ours
-from benchmarks.count.sets import get
-from benchmarks.count.task import simulated
+from benchmarks import harness, problems
+from benchmarks.peers import ours
+from benchmarks.problems import get
+from benchmarks.problems.task import simulated
 from mmfbo import Auto
 from mmfbo._base.arrays import Array
 from mmfbo._base.checks import MAX_PARAMETERS
@@ -36,11 +36,11 @@ def _peak(x: Array) -> Array:
     return x[1] / (1 + ((GRID - x[0]) / 0.008) ** 2)
 
 
-def _far_peak(at: tuple[float, float]) -> count.Task:
+def _far_peak(at: tuple[float, float]) -> problems.Task:
     return simulated(_peak, [(0.05, 0.95), (0.5, 1.5)], GRID, at)
 
 
-def _delayed(name: str) -> count.Task:
+def _delayed(name: str) -> problems.Task:
     """Return a specification whose response lies behind a delay that depends on the design."""
     task = get(name)
     low, high = np.transpose(task.bounds)
@@ -52,19 +52,20 @@ def _turned(name: str, turns: Array, low: Array, high: Array, x: Array) -> Array
     return get(name).simulate(x) * np.exp(2j * np.pi * turns * np.mean((x - low) / (high - low)))
 
 
-REAL, WILD = "real", "a wild part"  # These need the real simulators and their measured targets.
+# These need other people's simulators and their measured targets.
+REAL, WILD = "simulators", "a wild part"
 # Each column's problems, each with its start.
 GROUPS = {
     "one basin": [(name, "none") for name in ("msd", "sir", "lv", "heat", "rat")],
     "a good guess": [(name, "good") for name in ("lv", "heat", "coat", "split", "rat")],
     "many basins": [("coat", "none"), ("coat", "poor")],
-    "moving": [(name, "none") for name in count.SETS["moving"].problems],
+    "moving": [(name, "none") for name in problems.SETS["moving"].problems],
     "a far peak": [(_far_peak(at), "none") for at in ((0.9, 0.8), (0.15, 1.3))],
     "30 parameters": [("rod30", "none"), ("lines30", "none")],
-    "real-valued limits": [(name, "none") for name in count.SETS["specs-real"].problems],
+    "real-valued limits": [(name, "none") for name in problems.SETS["specs-real"].problems],
     "a delay": [(_delayed(name), "none") for name in ("bandpass3", "dualband", "ladder")],
-    "one-sided": [(name, "given") for name in count.SETS["one-sided"].problems],
-    WILD: [(name, "none") for name in count.SETS["nanoshell"].problems],
+    "one-sided": [(name, "given") for name in problems.SETS["one-sided"].problems],
+    WILD: [(name, "none") for name in problems.SETS["nanoshells"].problems],
     REAL: [
         *((name, "none") for name in ("pulse", "eis", "boehm", "thurber")),
         *((name, "good") for name in ("nanoshell", "peq")),
@@ -128,20 +129,20 @@ def without(ingredient: str) -> Auto:
 
 
 def run(
-    ingredient: str, problem: tuple[str | count.Task, str], seed: int, **options: Any
-) -> count.Outcome:
-    """Run a problem from its start; `options` are those of `count.run`."""
-    return count.run(*problem, seed, partial(ours.solve, method=without(ingredient)), **options)
+    ingredient: str, problem: tuple[str | problems.Task, str], seed: int, **options: Any
+) -> harness.Outcome:
+    """Run a problem from its start; `options` are those of `harness.run`."""
+    return harness.run(*problem, seed, partial(ours.solve, method=without(ingredient)), **options)
 
 
 def evaluations(
-    ingredient: str, problem: tuple[str | count.Task, str], seed: int, data: Path | None
+    ingredient: str, problem: tuple[str | problems.Task, str], seed: int, data: Path | None
 ) -> int:
     return run(ingredient, problem, seed, data=data).count
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.ablation", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--without", nargs="+", choices=WITHOUT, default=list(WITHOUT), metavar="INGREDIENT")
     add("--data", type=Path, metavar="FOLDER", help="the measured targets; adds the real problems")
@@ -159,7 +160,3 @@ def main(argv: Sequence[str] | None = None) -> None:
 
         rows = [[name, *(cell(name, group) for group in groups)] for name in args.without]
     print(markdown(["without", *groups], rows))
-
-
-if __name__ == "__main__":
-    main()

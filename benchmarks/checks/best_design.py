@@ -1,6 +1,6 @@
 """Search a built-in problem for its least g, and compare with the `best` that it states.
 
-python -m benchmarks.best_design metasurface
+python -m benchmarks best metasurface
 """
 
 import argparse
@@ -25,7 +25,3 @@ def main(argv=None):
     x = search(lambda x: problem(x) - problem.target, problem.bounds, candidates, args.starts)
     print(f"stated best {problem.best:.15g}")
     print(f"found       {np.max((problem(x) - problem.target) ** 2):.15g} at {x.tolist()}")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Check the standard errors of `mmfbo.explain`, and its remark on a lone point.
 
-``python -m benchmarks.calibration --data DIR`` prints every table. DIR holds NIST's files, and
+``python -m benchmarks calibration --data DIR`` prints every table. DIR holds NIST's files, and
 without it the tables that need them are left out. See docs/explain.md.
 """
 
@@ -14,12 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 import mmfbo
-from benchmarks.count import SETS, get
-from benchmarks.count.ours import statement
-from benchmarks.count.sets import strd
-from benchmarks.count.task import Match
-from benchmarks.explain import print_table
-from benchmarks.explain_problems import FURTHER
+from benchmarks.checks.explain import print_table
+from benchmarks.peers.ours import statement
+from benchmarks.problems import TAGS, get, strd
+from benchmarks.problems.task import Match
 from mmfbo._base.arrays import Array
 from mmfbo._problem.lone_point import lone_point
 from mmfbo._result import origin_of
@@ -149,8 +147,7 @@ def lone_points(seeds: range, folder: Path | None) -> Iterator[list[str]]:
         errors = rng.standard_normal(size) + stray * (np.arange(size) == rng.integers(size))
         return task.target + 0.01 * errors * (task.target if relative else np.ptp(task.target))
 
-    names = [name for group in ("paper", "moving", "further") for name in SETS[group].problems]
-    tasks = [*map(get, names), *(build() for build in FURTHER.values())]
+    tasks = [get(name) for tag in ("paper", "moving", "further", "held-out") for name in TAGS[tag]]
     runs = [(task, seed) for task in tasks if isinstance(task, Match) for seed in seeds]
     yield ["target", "runs with the remark"]
     yield ["as it is", count((task, task.target, seed) for task, seed in runs)]
@@ -184,7 +181,3 @@ def main(argv: list[str] | None = None) -> None:
         print_table(coverage(range(args.seeds or 200)))
     if "lone-point" in chosen:
         print_table(lone_points(range(args.seeds or 4), args.data))
-
-
-if __name__ == "__main__":
-    main()

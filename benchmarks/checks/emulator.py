@@ -1,6 +1,6 @@
 """Train the low-rank emulator on the metasurface stand-in and report its held-out error.
 
-python -m benchmarks.emulator
+python -m benchmarks emulator
 """
 
 import argparse
@@ -38,7 +38,3 @@ def main(argv=None):
     print(
         f"CPU seconds         {simulated - start:.0f} to simulate, {trained - simulated:.0f} to fit"
     )
-
-
-if __name__ == "__main__":
-    main()

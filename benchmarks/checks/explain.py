@@ -1,6 +1,6 @@
 """Check `mmfbo.explain` against the simulators themselves. See docs/explain.md.
 
-``python -m benchmarks.explain`` prints both tables. Each search is explained twice: as it stood at
+``python -m benchmarks explain`` prints both tables. Each search is explained twice: as it stood at
 its first good answer, where ``goal`` would have stopped it, and after its whole budget.
 """
 
@@ -15,10 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 import mmfbo
-from benchmarks.count import SETS, Task, get
-from benchmarks.count.ours import statement
-from benchmarks.count.task import Spec
-from benchmarks.explain_problems import FURTHER
+from benchmarks.peers.ours import statement
+from benchmarks.problems import TAGS, Task, get
+from benchmarks.problems.task import Spec
 from mmfbo._base.arrays import Array
 
 STOPS = ("goal", "budget")
@@ -28,16 +27,12 @@ PILOT_RUNS = 150  # at each step of the search for such a spread
 DIFFERENCE = 1e-4  # of a parameter's range
 
 
-def task_of(name: str) -> Task:
-    return FURTHER[name]() if name in FURTHER else get(name)
-
-
 def search(name: str, seed: int, store: Path | None) -> dict[str, mmfbo.Result]:
     """Return a run's result at each of the STOPS, from the folder `store` if it is there."""
     path = store and store / f"{name}-{seed}.pickle"
     if path and path.exists():
         return pickle.loads(path.read_bytes())
-    task, results = task_of(name), {}
+    task, results = get(name), {}
     optimizer = mmfbo.Optimizer(**statement(task), rng=seed)
     for _ in range(task.budget):
         x = optimizer.ask()
@@ -128,7 +123,7 @@ def pass_rates(
     for stop in STOPS:
         every = []
         for name in names:
-            task, pairs = task_of(name), []
+            task, pairs = get(name), []
             for seed in seeds:
                 result = search(name, seed, store).get(stop)
                 if result is not None and result.met:
@@ -159,7 +154,7 @@ def sensitivities(names: list[str], seeds: range, store: Path | None) -> Iterato
         return [cell for pair in pairs for cell in pair]
 
     for name in names:
-        task, errors = task_of(name), [[] for _ in cases]
+        task, errors = get(name), [[] for _ in cases]
         for seed in seeds:
             results = search(name, seed, store)
             for column, (stop, each) in zip(errors, cases, strict=True):
@@ -189,15 +184,11 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--store", type=Path, help="a folder that keeps the searches for reuse")
     args = parser.parse_args(argv)
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    default = SETS["specs"].problems, tuple(FURTHER), SETS["paper"].problems
+    default = TAGS["specs"], TAGS["held-out"], TAGS["paper"]
     for names in [args.problems] if args.problems else default:
-        specs = [name for name in names if isinstance(task_of(name), Spec)]
+        specs = [name for name in names if isinstance(get(name), Spec)]
         plain = [name for name in names if name not in specs]
         tables = [pass_rates(specs, seeds, args.direct_runs, args.store)] if specs else []
         tables += [sensitivities(plain, seeds, args.store)] if plain else []
         for table in tables:
             print_table(table)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """Kill a parallel `mmfbo run` at random moments, and check what is left.
 
-    python -m benchmarks.kills [--kills 100] [--seed 0]
+    python -m benchmarks kills [--kills 100] [--seed 0]
 
 Each kill is a SIGKILL to the one process that was started here. After it, no simulator,
 simulator's child or supervisor may be left, and the checkpoint must open with all it held before.
@@ -192,7 +192,3 @@ def main():
     for name, count in counts.items():
         print(f"{count:>6}  {name}")
     print("no finished evaluation was lost or run again, and no process was left")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,7 @@
-"""Look for the least error of problems by multistart: ``python -m benchmarks.count.answers NAME``.
+"""Look for the least error of problems by multistart: ``python -m benchmarks least NAME``.
 
-It prints entries for `sets/answers.json` or `sets/more_wild.json`. Under limits the error is minus
-the margin.
+It prints entries for `answers.json` or `more_wild.json` in `problems`. Under limits the error is
+minus the margin.
 """
 
 from __future__ import annotations
@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count.loose import Loose
-from benchmarks.count.runs import METHODS
-from benchmarks.count.sets import get
-from benchmarks.count.tally import Finished, Tally
-from benchmarks.count.task import GIVEN, Match, Task
+from benchmarks.peers import METHODS
+from benchmarks.problems import get
+from benchmarks.problems.loose import Loose
+from benchmarks.problems.tally import Finished, Tally
+from benchmarks.problems.task import GIVEN, Match, Task
 from mmfbo._base.arrays import Array
 
 EXACT = 1e-12  # A target is met to rounding once the error is this share of the first.
@@ -51,7 +51,7 @@ def search(task: Task, seed: int, method: str, budgets: int) -> tuple[float, Arr
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.count.answers", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("problems", nargs="+", metavar="NAME")
     add("--methods", nargs="+", choices=METHODS, default=["slsqp"], help="default: slsqp")
@@ -70,7 +70,3 @@ def main(argv: Sequence[str] | None = None) -> None:
         near = np.sum([other <= error + 0.01 * abs(error) for other, _ in found])
         entry = {"error": float(f"{error:.10g}"), "x": [float(f"{v:.12g}") for v in x]}
         print(f' "{name}": {json.dumps(entry)},  # {near} of {len(found)} runs came within 1%')
-
-
-if __name__ == "__main__":
-    main()

@@ -1,11 +1,11 @@
 """Noisy experiments beside a statistician's recipe.
 
-    python -m benchmarks.noise [error] [success] [basins] [--seeds 10] [--first 0] [--further]
+    python -m benchmarks noise [error] [success] [basins] [--seeds 10] [--first 0] [--held-out]
 
 *error*: the true worst error of `recommended`, in percent of the target's peak, after 128 serial
 evaluations and after three plates of 96. *success*: with ``goal=1`` and at most 150 evaluations,
 how often a run succeeds, and how often its answer is then truly outside the tolerance. *basins*:
-how often 64 evaluations find the right one. `--further` takes other simulators than the set's.
+how often 64 evaluations find the right one. `--held-out` takes other simulators than the set's.
 """
 
 from __future__ import annotations
@@ -20,8 +20,9 @@ import numpy as np
 from scipy.stats import gmean
 
 import mmfbo
-from benchmarks.noise.lab import CASES, FURTHER, SET, Lab
-from benchmarks.noise.lhs_model import lhs_model
+from benchmarks.peers.lhs_model import lhs_model
+from benchmarks.problems import TAGS, get
+from benchmarks.problems.lab import Lab
 from mmfbo.experiments._tables import markdown
 
 # The budget, and the designs of one round: ours, and the peer's.
@@ -32,16 +33,14 @@ RIGHT_BASIN = 25.0  # percent of the peak. The best of any wrong basin is over 5
 def errors(name: str, schedule: str, seed: int) -> tuple[float, float]:
     """Return our true error and the peer's."""
     budget, ours, theirs = SCHEDULES[schedule]
-    lab = Lab(CASES[name], seed)
+    lab = Lab(get(name), seed)
     result = mmfbo.minimize(lab, lab.bounds, lab.target, budget=budget, batch_size=ours, rng=seed)
-    return lab.error(result.recommended), lab.error(
-        lhs_model(Lab(CASES[name], seed), budget, theirs)
-    )
+    return lab.error(result.recommended), lab.error(lhs_model(Lab(get(name), seed), budget, theirs))
 
 
 def verdict(name: str, percent: float, seed: int) -> tuple[bool, bool, bool, int]:
     """Return whether a run succeeds, does so falsely and covers the truth, and its count."""
-    lab = Lab(CASES[name], seed)
+    lab = Lab(get(name), seed)
     options = {"tolerance": percent / 100 * lab.peak, "goal": 1, "budget": 150, "rng": seed}
     result = mmfbo.minimize(lab, lab.bounds, lab.target, **options)
     g, (low, high) = (lab.error(result.x) / percent) ** 2, result.estimate_interval
@@ -50,7 +49,7 @@ def verdict(name: str, percent: float, seed: int) -> tuple[bool, bool, bool, int
 
 def finds(name: str, seed: int) -> bool:
     """Return whether a short run ends in the right basin."""
-    lab = Lab(CASES[name], seed)
+    lab = Lab(get(name), seed)
     result = mmfbo.minimize(lab, lab.bounds, lab.target, budget=64, rng=seed)
     return lab.error(result.recommended) < RIGHT_BASIN
 
@@ -86,7 +85,7 @@ def success_table(runs: Runs, names: tuple[str, ...]) -> str:
 
 def basins_table(runs: Runs, _: tuple[str, ...]) -> str:
     """Tabulate how often the right basin is found."""
-    rows = [[name, f"{runs(finds, name).mean():.0%}"] for name in ("peak 5%", "basins 5%")]
+    rows = [[name, f"{runs(finds, name).mean():.0%}"] for name in TAGS["noise-basins"]]
     return markdown(["problem", "found"], rows)
 
 
@@ -102,13 +101,13 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--further", action="store_true")
+    parser.add_argument("--held-out", action="store_true")
     args = parser.parse_args()
     with ProcessPoolExecutor(args.workers) as pool:
         runs = partial(_over_seeds, pool, range(args.first, args.first + args.seeds))
         for part in args.parts or tables:
-            print(tables[part](runs, FURTHER if args.further else SET), end="\n\n", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            print(
+                tables[part](runs, TAGS["noise-held-out" if args.held_out else "noise"]),
+                end="\n\n",
+                flush=True,
+            )

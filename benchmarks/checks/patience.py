@@ -1,11 +1,11 @@
 """How soon `patience=3 * (d + 1)` ends a run, and how often it ends one too soon.
 
-    python -m benchmarks.patience [--set paper] [--seeds 10] [--start none]
+    python -m benchmarks patience [--set paper] [--seeds 10] [--start none]
 
 A run is *solved* if, without patience, it finds a good answer within its budget. Patience then
 ends it *in time* if it stops before half the budget with a good answer, *late* if it stops with
 one after that, and *too soon* if it stops without one. The problems, budgets and good answers
-are those of `benchmarks.count`.
+are those of the command `count`.
 """
 
 import argparse
@@ -14,10 +14,10 @@ import contextlib
 import statistics
 
 import mmfbo
-from benchmarks.count import ours
-from benchmarks.count.sets import SETS, get
-from benchmarks.count.tally import Finished, Tally
-from benchmarks.count.task import STARTS
+from benchmarks.peers import ours
+from benchmarks.problems import SETS, get
+from benchmarks.problems.tally import Finished, Tally
+from benchmarks.problems.task import STARTS
 
 VERDICTS = ("in time", "late", "too soon", "not solved")
 
@@ -57,7 +57,3 @@ def main():
         print(f"| `{name}` | {task.budget} | {statistics.median(stops):g} | {counts} |", flush=True)
     solved = total.total() - total["not solved"]
     print(f"\nOf {solved} solved runs: " + ", ".join(f"{total[v]} {v}" for v in VERDICTS[:3]))
-
-
-if __name__ == "__main__":
-    main()

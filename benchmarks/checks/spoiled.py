@@ -1,6 +1,6 @@
 """What spoiled curves cost, and how often a sound curve is taken for one.
 
-    python -m benchmarks.spoiled [harm] [clean] [cost] [--seeds 20]
+    python -m benchmarks spoiled [harm] [clean] [cost] [--seeds 20]
 
 *harm*: each curve carries white noise of 1% of the target's range. A second run, with the same
 seed and noise, has each curve spoiled with a chance of one in twenty: by a spike of 1 to 100 ranges
@@ -20,6 +20,8 @@ import time
 import numpy as np
 
 import mmfbo
+from benchmarks.peers import ours
+from benchmarks.problems import TAGS, get
 
 SIMULATORS = ("msd", "sir", "lv", "heat")
 NOISE, CHANCE = 0.01, 1 / 20
@@ -74,20 +76,6 @@ def harm(seeds):
         print(f"{kind}: {own.sum()} of {len(own)} marked")
 
 
-def clean_problems():
-    """Yield each problem's name, its simulator, and the arguments that state it."""
-    from benchmarks.count import ours
-    from benchmarks.count.sets import SETS, get
-    from benchmarks.further import PROBLEMS
-
-    for group in ("paper", "moving", "specs"):
-        for name in SETS[group].problems:
-            task = get(name)
-            yield name, task.simulate, ours.statement(task)
-    for name, problem in PROBLEMS.items():
-        yield name, problem, {key: getattr(problem, key) for key in ("bounds", "target", "grid")}
-
-
 def clean_run(simulate, statement, seed, noise):
     """Return how many curves were told, how many were ever suspect, and how many still are."""
     from mmfbo._optimizer import ledger_of
@@ -105,7 +93,8 @@ def clean_run(simulate, statement, seed, noise):
 
 def clean(seeds):
     total = np.zeros((2, 3), int)
-    for name, simulate, statement in clean_problems():
+    for name in (name for tag in ("paper", "moving", "specs", "awkward") for name in TAGS[tag]):
+        simulate, statement = get(name).simulate, ours.statement(get(name))
         for row, noise in enumerate((0, NOISE)):
             counts = np.sum([clean_run(simulate, statement, seed, noise) for seed in seeds], axis=0)
             total[row] += counts
@@ -162,7 +151,3 @@ def main():
         parser.error(f"there is no part {sorted(unknown)}")
     for name in args.parts or parts:
         parts[name](range(args.seeds))
-
-
-if __name__ == "__main__":
-    main()

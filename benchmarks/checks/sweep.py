@@ -1,4 +1,4 @@
-"""Look for cliffs in our count of evaluations: ``python -m benchmarks.sweep``.
+"""Look for cliffs in our count of evaluations: ``python -m benchmarks sweep``.
 
 It grows one size of a problem at a time, in small steps where the method changes its ways: the
 parameters, the grid points, and the evaluations told beforehand, which are not counted.
@@ -15,12 +15,12 @@ import numpy as np
 from scipy.stats import qmc
 
 import mmfbo
-from benchmarks.count import Outcome, Task, get, run
-from benchmarks.count.ours import statement
-from benchmarks.count.runs import median
-from benchmarks.count.sets import made
-from benchmarks.count.tally import Tally
-from benchmarks.count.task import simulated
+from benchmarks.harness import Outcome, run
+from benchmarks.harness.runs import median
+from benchmarks.peers.ours import statement
+from benchmarks.problems import Task, get, made
+from benchmarks.problems.tally import Tally
+from benchmarks.problems.task import simulated
 from mmfbo.experiments._tables import markdown
 from mmfbo.problems._closed import heat
 
@@ -98,7 +98,7 @@ def table(part: str, family: Family, seeds: int) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.sweep", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
     add("--seeds", type=int, default=5, metavar="N", help="default: %(default)s")
@@ -109,7 +109,3 @@ def main(argv: Sequence[str] | None = None) -> None:
     for part in args.parts:
         for family in PARTS[part]:
             print(f"\n{table(part, family, args.seeds)}", flush=True)
-
-
-if __name__ == "__main__":
-    main()

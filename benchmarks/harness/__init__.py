@@ -1,10 +1,8 @@
-"""Evaluations to a good answer, with every evaluation counted. See docs/protocol.md.
+"""Runs, stores and tabulates each (problem, start, method, seed). See docs/protocol.md.
 
-``python -m benchmarks.count --out DIR`` runs it all, and ``run("sir", "good", seed=3)`` one run.
+``python -m benchmarks count --out DIR`` makes every run, and ``run("sir", "good", seed=3)`` one.
 """
 
-from benchmarks.count.runs import Outcome, run
-from benchmarks.count.sets import SETS, get
-from benchmarks.count.task import Task
+from benchmarks.harness.runs import Outcome, run
 
-__all__ = ["SETS", "Outcome", "Task", "get", "run"]
+__all__ = ["Outcome", "run"]

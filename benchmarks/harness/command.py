@@ -12,24 +12,25 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import as_completed
 from pathlib import Path
 
-from benchmarks.count import profile, tables
-from benchmarks.count.runs import METHODS, OURS, Key, make, require
-from benchmarks.count.sets import POOLED, SETS, SLOW, Set, get
-from benchmarks.count.task import GIVEN, STARTS, Unavailable
+from benchmarks.harness import profile, tables
+from benchmarks.harness.runs import Key, make
+from benchmarks.peers import NAMES, OURS, require
+from benchmarks.problems import POOLED, SETS, SLOW, Set, get
+from benchmarks.problems.task import GIVEN, STARTS, Unavailable
 from mmfbo.experiments._pool import _own_pool
 from mmfbo.experiments._study import _Meter
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.count", description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="where the runs are kept")
-    add("--data", type=Path, metavar="FOLDER", help="the data of the sets `real` and `nist`")
+    add("--data", type=Path, metavar="FOLDER", help="the data of `simulators` and `nist`")
     add("--sets", nargs="+", choices=[*SETS, "all"], default=["all"], help="default: all")
     add("--problems", nargs="+", metavar="NAME", help="only these, of those sets")
     add("--starts", nargs="+", choices=STARTS, help="default: those of each set")
-    add("--methods", nargs="+", metavar="NAME", default=[m for m in METHODS if m != "paper"],
-        help=f"which to run, of {', '.join(METHODS)} (default: all but paper); "
+    add("--methods", nargs="+", metavar="NAME", default=[m for m in NAMES if m != "paper"],
+        help=f"which to run, of {', '.join(NAMES)} (default: all but paper); "
         "auto@LABEL keeps a version of ours under its own name")  # fmt: skip
     add("--seeds", type=int, metavar="N", help="default: each set's own, from 3 to 20")
     add("--slow-seeds", type=int, default=3, metavar="N", help="for manifold and botorch (3)")
@@ -41,8 +42,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     for method in args.methods:
         name, at, label = method.partition("@")
-        if name not in (OURS if at else METHODS) or (at and not label.replace("-", "").isalnum()):
-            parser.error(f"--methods got {method!r}; choose {', '.join(METHODS)} or auto@LABEL")
+        if name not in (OURS if at else NAMES) or (at and not label.replace("-", "").isalnum()):
+            parser.error(f"--methods got {method!r}; choose {', '.join(NAMES)} or auto@LABEL")
     if unknown := set(args.redo) - set(args.methods):
         parser.error(f"--redo got {sorted(unknown)}, but the methods are {args.methods}")
     if args.redo and args.stored:
@@ -64,6 +65,11 @@ def is_ours(method: str) -> bool:
     return method.partition("@")[0] in OURS
 
 
+def ours_on(chosen: Set, methods: Sequence[str]) -> list[str]:
+    """Return those of the methods that are ours and that a set runs."""
+    return [method for method in methods if method.partition("@")[0] in chosen.ours]
+
+
 def parts(args: argparse.Namespace) -> Iterator[tuple[str, Set, list[str], str]]:
     """Yield the name of the set, the set, the problems and the start of each table."""
     for name, chosen in args.sets.items():
@@ -79,7 +85,7 @@ def wanted(args: argparse.Namespace) -> list[Key]:
     for _, chosen, problems, start in parts(args):
         for method in args.methods:
             seeds = args.seeds or chosen.seeds
-            if not (is_ours(method) or method in chosen.peers):
+            if method not in (*ours_on(chosen, args.methods), *chosen.peers):
                 continue
             if method == "botorch" and start != "none":
                 continue
@@ -132,10 +138,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     args = parse(argv)
     if not args.stored:
         complete(args)
-    ours = [method for method in args.methods if is_ours(method)] or ["auto"]
+    asked = [method for method in args.methods if is_ours(method)] or list(OURS)
     panels, pooled = {}, {}
     print(tables.LEGEND)
     for name, chosen, problems, start in parts(args):
+        ours = ours_on(chosen, asked)
         title, methods = f"{name}, {STARTS[start]}", (*ours, *chosen.peers)
         runs = tables.load(args.out, problems, start, methods, args.seeds or chosen.seeds)
         print(f"\n{tables.table(title, problems, runs, ours)}")
@@ -146,12 +153,10 @@ def main(argv: Sequence[str] | None = None) -> None:
     for start, groups in pooled.items():
         if len(groups) == len(POOLED):
             title = f"{', '.join(POOLED)} together, {STARTS[start]}"
-            print(f"\n{tables.pooled(title, groups, ours)}")
+            print(f"\n{tables.pooled(title, groups, asked)}")
+    if summary := tables.summary(panels, asked):
+        print(f"\n{summary}")
     if args.profile:
         if not panels:
             sys.exit(f"{args.out} holds no runs to draw")
         profile.draw(panels, args.profile)
-
-
-if __name__ == "__main__":
-    main()

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count.runs import METHODS, Outcome
-from benchmarks.count.tables import Runs
+from benchmarks.harness.runs import Outcome
+from benchmarks.harness.tables import Runs
+from benchmarks.peers import METHODS
 from mmfbo._base.arrays import Array
 
 

@@ -3,38 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.util
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.count import chained, composite, local, madsen, ours
-from benchmarks.count.sets import REAL_VALUED, get
-from benchmarks.count.tally import Finished, Tally
-from benchmarks.count.task import STARTS, Task, Unavailable
+from benchmarks.peers import BOTORCH_ALLOWANCE, DESIGN_METHODS, LOCAL, METHODS, require
+from benchmarks.problems import REAL_VALUED, get
+from benchmarks.problems.design import Design
+from benchmarks.problems.tally import Finished, Tally
+from benchmarks.problems.task import GIVEN, STARTS, Task
 from mmfbo.experiments._folder import _read, _write
-
-OURS = {"auto": ours.solve, "paper": partial(ours.solve, method="paper")}
-LOCAL = {
-    "dfols": local.dfols,
-    "least_squares": local.least_squares,
-    "slsqp": local.slsqp,
-    "madsen": madsen.madsen,
-    "hybrid": chained.hybrid,
-    "dfols_slsqp": chained.dfols_slsqp,
-    "manifold": local.manifold,
-}
-METHODS = {**OURS, **LOCAL, "botorch": composite.botorch}
-PACKAGES = {
-    **dict.fromkeys(("dfols", "hybrid", "dfols_slsqp"), "dfols"),
-    "manifold": "ibcdfo",
-    "botorch": "botorch",
-}
 
 
 @dataclass(frozen=True)
@@ -48,21 +30,18 @@ class Outcome:
     threshold: float  # The largest error of a good answer.
     seconds: float  # The method's own processor time.
     floor: float | None = None  # An error below this shows that the least one known is too high.
+    # A `Design` has no errors on record, and its seconds include the simulator's. It has these:
+    runs: int | None = None
+    coarse_runs: int = 0
 
     @property
     def count(self) -> int:
         """Evaluations to the first good answer, or twice the budget if there was none."""
-        return len(self.errors) if self.solved else 2 * self.budget
-
-
-def require(method: str) -> None:
-    """Raise `Unavailable` if a peer is not installed."""
-    if method in PACKAGES and importlib.util.find_spec(PACKAGES[method]) is None:
-        raise Unavailable(f"{PACKAGES[method]} is not installed; run `make peers`")
+        return (self.runs or len(self.errors)) if self.solved else 2 * self.budget
 
 
 def run(
-    problem: str | Task,
+    problem: str | Task | Design,
     start: str = "none",
     seed: int = 0,
     method: str | Callable[..., None] = "auto",
@@ -80,7 +59,11 @@ def run(
     if start not in STARTS:
         raise ValueError(f"there is no start {start!r}; choose one of {', '.join(STARTS)}")
     task = get(problem, data) if isinstance(problem, str) else problem
-    allowed = composite.ALLOWANCE * (task.d + 1) if method == "botorch" else task.budget
+    if isinstance(task, Design):
+        if start != GIVEN or budget or options:
+            raise ValueError(f"a design takes the start {GIVEN!r}, and no budget or options")
+        return _run_design(task, seed, method)
+    allowed = BOTORCH_ALLOWANCE * (task.d + 1) if method == "botorch" else task.budget
     tally = Tally(task, start, seed, budget or allowed)
     if isinstance(method, str):
         require(method)
@@ -91,6 +74,13 @@ def run(
     seconds = time.process_time() - began - tally.simulator_seconds
     threshold, floor = tally.task.threshold, tally.task.floor
     return Outcome(task.d, tally.budget, tally.solved, tally.errors, threshold, seconds, floor)
+
+
+def _run_design(design: Design, seed: int, method: str) -> Outcome:
+    began = time.process_time()
+    runs, solved, coarse_runs = DESIGN_METHODS[method](design, seed)
+    seconds = time.process_time() - began
+    return Outcome(design.d, design.budget, solved, [], 0.0, seconds, None, runs, coarse_runs)
 
 
 class Key(NamedTuple):

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
-from benchmarks.count.runs import LOCAL, Outcome, median, stored
+from benchmarks.harness.runs import Outcome, median, stored
+from benchmarks.peers import RIVALS
 from mmfbo.experiments._tables import markdown
 
 LEGEND = """\
@@ -33,7 +34,7 @@ def load(
 
 def best_peer(runs: Runs, problem: str) -> list[Outcome]:
     """Return the runs of the local peer with the least median; of equals, the most often solved."""
-    found = [runs[peer][problem] for peer in LOCAL if problem in runs.get(peer, {})]
+    found = [runs[peer][problem] for peer in RIVALS if problem in runs.get(peer, {})]
     return min(found, key=lambda outcomes: (median(outcomes), -_share(outcomes)), default=[])
 
 
@@ -45,6 +46,20 @@ def table(title: str, problems: Sequence[str], runs: Runs, ours: Sequence[str]) 
     columns = _columns(problems, runs, ours)
     rows = markdown(list(columns), list(zip(*columns.values(), strict=True)))
     return "\n\n".join([f"### {title}", rows, *_below_the_least(runs)])
+
+
+def summary(parts: dict[str, Runs], ours: Sequence[str]) -> str:
+    """Return a row for each table that has a ratio, with the problems where a peer needs fewer."""
+    rows = []
+    for title, runs in parts.items():
+        for method in (method for method in ours if method in runs):
+            own = runs[method]
+            if ratio := _ratios(list(own), runs, method)[-2]:
+                pairs = {p: (own[p], peer) for p in own if (peer := best_peer(runs, p))}
+                lost = sum(median(mine) > median(peer) for mine, peer in pairs.values())
+                rows.append([title, method, ratio, f"{lost} of {len(pairs)}"])
+    header = ["set and start", "ours", "ours / best peer (solved)", "a peer needs fewer on"]
+    return f"### Summary\n\n{markdown(header, rows)}" if len(rows) > 1 else ""
 
 
 def pooled(title: str, groups: Sequence[Runs], ours: Sequence[str]) -> str:
@@ -83,7 +98,8 @@ def _columns(problems: Sequence[str], runs: Runs, ours: Sequence[str]) -> dict[s
         mean = _mean([median(found[p]) for p in found], list(found.values())) if whole else ""
         columns[method] = [*cells, mean, _seeds(list(found.values()))]
     for method in (method for method in ours if method in runs):
-        columns[f"{method} / best peer (solved)"] = _ratios(problems, runs, method)
+        if any(ratios := _ratios(problems, runs, method)):
+            columns[f"{method} / best peer (solved)"] = ratios
         if "botorch" in runs:
             cells = [_to_botorch(runs[method].get(p), runs["botorch"].get(p)) for p in problems]
             columns[f"{method} / botorch"] = [*cells, "", ""]
@@ -119,7 +135,8 @@ def _cell(outcomes: list[Outcome], method: str) -> str:
     figure = f"{median(outcomes):g}"
     if _starred(outcomes):
         figure = f">{_at_least(outcomes):g}" if method == "botorch" else f"{figure}*"
-    return f"{figure} ({_share(outcomes):.0%})"
+    coarse = np.median([outcome.coarse_runs for outcome in outcomes])
+    return f"{figure} ({_share(outcomes):.0%})" + (f", {coarse:g} coarse" if coarse else "")
 
 
 def _mean(medians: list[float], groups: list[list[Outcome]]) -> str:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from benchmarks.count import local, madsen
-from benchmarks.count.tally import Tally
+from benchmarks.peers import dfo_ls, local, madsen, slsqp
+from benchmarks.problems.tally import Tally
 from mmfbo._base.arrays import Array
 
 # DFO-LS has slowed once its last two successful steps gained under about 5% each on average, or
@@ -24,7 +24,7 @@ def _until_slow(tally: Tally, start: Array) -> tuple[Array, Array]:
         return residuals(u)
 
     first = local.first_radius(tally, start, "chained")
-    result = local.solve_dfols(
+    result = dfo_ls.solve_dfols(
         tally, recorded, start, rhobeg=first, rhoend=LAST_RADIUS, user_params=SLOW
     )
     best = min(designs, key=lambda u: tally.task.error(tally.curve(u)))
@@ -49,4 +49,4 @@ def hybrid(tally: Tally, start: Array) -> None:
 def dfols_slsqp(tally: Tally, start: Array) -> None:
     """DFO-LS, then SLSQP on the epigraph form."""
     best, _ = _until_slow(tally, start)
-    local.lower_level(tally, best, *local.epigraph(tally, best))
+    slsqp.lower_level(tally, best, *slsqp.epigraph(tally, best))

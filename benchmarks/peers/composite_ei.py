@@ -1,4 +1,7 @@
-"""BoTorch's composite LogEI: a GP on each principal component, and the worst deviation on top."""
+"""BoTorch's composite LogEI: a GP on each principal component, and the worst error on top.
+
+It models the raw response, and applies the transform and the limits in its objective.
+"""
 
 from __future__ import annotations
 
@@ -16,34 +19,42 @@ from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
 from botorch.sampling import SobolQMCNormalSampler
 from gpytorch.mlls import ExactMarginalLogLikelihood
+from scipy.stats import qmc
 
+from benchmarks.problems.tally import Tally
+from benchmarks.problems.task import Spec
 from mmfbo._base.arrays import Array
-from mmfbo.experiments import Trial
 
 COMPONENTS = 12
 SAMPLES = 64
 RESTARTS = 4
 
 
-def run(trial: Trial, enough: float = 0.0) -> None:
-    """Spend the budget, or stop once g is the share `enough` of its starting value."""
-    goal = enough * trial.g.min()
+def search(tally: Tally) -> None:
+    task = tally.task
     torch.set_num_threads(1)
-    torch.manual_seed(trial.seed)
+    torch.manual_seed(tally.seed)
+    U = [tally.guess, *qmc.LatinHypercube(task.d, rng=tally.seed).random(task.d + 1)]
+    Y = [tally.simulate(task.design(u)) for u in U]
+    is_complex = np.iscomplexobj(Y[0])
+    # A limit's error is 0 on the limit. Counted from a tolerance inside, it is a deviation.
+    shift = 1.0 if isinstance(task, Spec) else 0.0
+
+    def relative_error(curves: torch.Tensor) -> torch.Tensor:
+        if is_complex:
+            curves = torch.complex(*curves.chunk(2, dim=-1))
+        return (task.excess(curves, torch).amax(-1) + shift) / (min(tally.errors) + shift)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        while trial.remaining and trial.g.min() > goal:
-            trial.evaluate(_step(trial))
+        while True:
+            ran = np.isfinite(tally.errors)
+            curves = np.c_[np.real(Y), np.imag(Y)] if is_complex else np.array(Y)
+            U.append(propose(np.array(U)[ran], curves[ran], relative_error))
+            Y.append(tally.simulate(task.design(U[-1])))
 
 
-def _step(trial: Trial) -> Array:
-    unit = np.sqrt(trial.g.min())
-    return propose(trial.U, trial.R, lambda R: R.abs().amax(-1) / unit, trial.noisy)
-
-
-def propose(
-    U: Array, R: Array, error: Callable[[torch.Tensor], torch.Tensor], noisy: bool = False
-) -> Array:
+def propose(U: Array, R: Array, error: Callable[[torch.Tensor], torch.Tensor]) -> Array:
     """Return the next design in the unit cube, given (n, d) designs and their (n, T) curves.
 
     `error` gives the worst deviation of (..., T) curves in units of the best so far, since LogEI
@@ -55,7 +66,7 @@ def propose(
     spread = np.sqrt(len(R) - 1)
     scores = torch.tensor(left[:, :M] * spread)
     # Told that the curves are exact, it interpolates them; 1e-6 is the least GPyTorch allows.
-    variance = None if noisy else torch.full_like(scores, 1e-6)
+    variance = torch.full_like(scores, 1e-6)
     model = SingleTaskGP(torch.tensor(U), scores, variance)
     with contextlib.suppress(ModelFittingError):
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
-from benchmarks.noise.lab import Lab
+from benchmarks.problems.lab import Lab
 from mmfbo._base.arrays import Array
 
 

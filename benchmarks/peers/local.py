@@ -1,21 +1,18 @@
-"""The local peers. Each restarts from a random design when it stops."""
+"""What the local peers share. Each restarts from a random design when it stops."""
 
 from __future__ import annotations
 
 import contextlib
-import io
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from benchmarks.count.fits import Calibration, Fit
-from benchmarks.count.loose import Loose
-from benchmarks.count.tally import Tally
-from benchmarks.count.task import Spec
+from benchmarks.problems.fits import Calibration, Fit
+from benchmarks.problems.loose import Loose
+from benchmarks.problems.tally import Tally
 from mmfbo._base.arrays import Array
 
 # Their defaults polish a poor basin to eight digits, which a good answer does not need. Stopping
@@ -108,82 +105,3 @@ def differences(tally: Tally, function: Function) -> Function:
         return np.transpose([function(u + step) - here for step in np.diag(steps)]) / steps
 
     return jacobian
-
-
-def solve_dfols(tally: Tally, residuals: Function, start: Array, **options: Any) -> Any:
-    """Return the result of one descent by DFO-LS."""
-    from dfols import solve
-
-    most = 2 * tally.budget
-    return solve(residuals, start, bounds=tally.task.span, maxfun=most, do_logging=False, **options)
-
-
-@restarted
-def dfols(tally: Tally, start: Array) -> None:
-    residuals = scaled(tally, tally.task.residuals, start)
-    first, last = first_radius(tally, start, "dfols"), settings(tally).last_radius
-    floor = {"model.abs_tol": settings(tally).dfols_floor}
-    solve_dfols(tally, residuals, start, rhobeg=first, rhoend=last, user_params=floor)
-
-
-@restarted
-def least_squares(tally: Tally, start: Array) -> None:
-    residuals = scaled(tally, tally.task.residuals, start)
-    jacobian = differences(tally, residuals)
-    gain = settings(tally).squares_gain
-    gradient = min(gain, 1e-8)  # SciPy's default, which is absolute
-    optimize.least_squares(
-        residuals, start, jacobian, bounds=tally.task.span, ftol=gain, gtol=gradient
-    )
-
-
-def epigraph(tally: Tally, start: Array, size: float = 1.0) -> tuple[Function, Function]:
-    """Return how far each term of the error is below t, and the Jacobian, at z = (u, t)."""
-    excess = scaled(tally, tally.task.excess, start, size)
-    jacobian = differences(tally, excess)
-    return (
-        lambda z: z[-1] - excess(z[:-1]),
-        lambda z: np.insert(-jacobian(z[:-1]), len(start), 1.0, axis=1),
-    )
-
-
-def lower_level(
-    tally: Tally, start: Array, slack: Function, jacobian: Function, size: float = 1.0
-) -> None:
-    """Minimise the level t by SLSQP, given the functions of `epigraph` for that size."""
-    last = np.eye(len(start) + 1)[-1]
-    level = size * np.sign(tally.task.error(tally.curve(start)))
-    optimize.minimize(
-        lambda z: z[-1],
-        np.append(start, level),
-        jac=lambda z: last.copy(),
-        method="SLSQP",
-        bounds=[*zip(*tally.task.span, strict=True), (None, None)],
-        constraints={"type": "ineq", "fun": slack, "jac": jacobian},
-        options={"maxiter": tally.budget, "ftol": settings(tally).slsqp_gain},
-    )
-
-
-@restarted
-def slsqp(tally: Tally, start: Array) -> None:
-    """Minimise a level t over z = (u, t), with every term of the error at most t."""
-    size = settings(tally).slsqp_size
-    lower_level(tally, start, *epigraph(tally, start, size), size)
-
-
-@restarted
-def manifold(tally: Tally, start: Array) -> None:
-    from ibcdfo import run_MSP
-    from ibcdfo.manifold_sampling import h_pw_maximum, h_pw_maximum_squared
-
-    task = tally.task
-    limits = isinstance(task, Spec)
-    with contextlib.redirect_stdout(io.StringIO()):
-        run_MSP(
-            h_pw_maximum if limits else h_pw_maximum_squared,
-            scaled(tally, task.excess if limits else task.residuals, start),
-            start,
-            *task.span,
-            2 * tally.budget,
-            "linprog",
-        )

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import optimize
 
-from benchmarks.count import local
-from benchmarks.count.local import Function
-from benchmarks.count.tally import Tally
+from benchmarks.peers import local
+from benchmarks.peers.local import Function
+from benchmarks.problems.tally import Tally
 from mmfbo._base.arrays import Array
 
 # A step is judged by the share of its predicted gain that it makes.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 import mmfbo
-from benchmarks.count.fits import Fit
-from benchmarks.count.loose import OneSided
-from benchmarks.count.tally import Tally
-from benchmarks.count.task import UNGUIDED, Spec, Task
+from benchmarks.problems.fits import Fit
+from benchmarks.problems.loose import OneSided
+from benchmarks.problems.tally import Tally
+from benchmarks.problems.task import UNGUIDED, Spec, Task
 
 
 def statement(task: Task) -> dict[str, Any]:

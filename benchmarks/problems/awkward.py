@@ -1,4 +1,4 @@
-"""Eight further problems for regret, each with a feature that trips optimisers.
+"""Eight problems, each with a feature that trips optimisers.
 
 `PROBLEMS` maps each name to a `Problem`, and `BEST_DESIGNS` to the design that gives its `best`.
 Keep them fixed, so that figures compare between releases.
@@ -84,7 +84,7 @@ BEST_DESIGNS = {
         0.7477472134699403, 0.5446345142548445,
     ),
     "idle": (0.5, 3.3, 0.5, 0.5, -7.4, 1.32, 0.5, 0.5, 0.035, 0.5),
-    "many": (
+    "equaliser": (
         6.1, 4.8, 5.5, 1.9, -2.4, -7.2, -3.0, 0.6, 2.2, -1.1, -4.5, 0.3,
         3.7, 8.4, 2.9, -0.8, -5.9, -6.6, -1.7, 1.4, 4.2, 0.9, -3.3, 7.0,
     ),
@@ -119,7 +119,7 @@ PROBLEMS = dict(
             [_ANY, (2.5, 4), _ANY, _ANY, (-9, -6), (1.1, 1.7), _ANY, _ANY, (0.01, 0.08), _ANY],
             VOLTS,
         ),
-        _problem("many", equaliser, [(-12, 12)] * 24, OCTAVES),
+        _problem("equaliser", equaliser, [(-12, 12)] * 24, OCTAVES),
         _problem(
             "sparse", dose_response, [(0, 20), (70, 120), (1, 3), (0.5, 3), (0.3, 2)], LOG_DOSE
         ),

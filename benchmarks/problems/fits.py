@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from benchmarks.count.loose import Loose
-from benchmarks.count.task import Match
+from benchmarks.problems.loose import Loose
+from benchmarks.problems.task import Match
 from mmfbo._base.arrays import Array
 
 # A move of a tenth of a standard error adds this share of the variance to the sum of squares.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import inf, linspace
 from scipy.special import erfc, exp1
 
-from benchmarks.count.task import Match, Spec, simulated
+from benchmarks.problems.task import Match, Spec, simulated
 
 
 def aquifer():

@@ -1,15 +1,15 @@
-"""Further problems for `benchmarks.explain`, on which none of its constants were chosen."""
+"""Problems on which none of the constants of `mmfbo.explain` were chosen."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.special import exprel
 
-from benchmarks.count.task import Match, Spec, simulated
+from benchmarks.problems.task import Match, Spec, simulated
 from mmfbo._base.arrays import Array
 
 
-def transformer() -> Spec:
+def quarter_wave() -> Spec:
     """Three lines in a row match 50 to 200 ohms: each one's impedance and length in quarters."""
     f = np.linspace(0.6, 1.4, 81)
 
@@ -24,7 +24,7 @@ def transformer() -> Spec:
     return Spec(simulate=reflection, bounds=bounds, grid=f, size=len(f), upper=-22, transform="db")
 
 
-def absorber() -> Spec:
+def dampers() -> Spec:
     """Two tuned masses hold a structure's resonance down: their frequencies and damping."""
     w = np.linspace(0.6, 1.4, 161)
 
@@ -52,7 +52,7 @@ def _concentration(x: Array, hours: Array) -> Array:
 _DOSE_BOUNDS = [[0.5, 3], [1, 8], [0.03, 0.4], [0, 4], [1, 4]]
 
 
-def tablet() -> Spec:
+def two_doses() -> Spec:
     """A fast and a delayed slow dose keep a drug's level within its window for twelve hours."""
     hours = np.linspace(0, 16, 97)
     lower = np.where((hours >= 1) & (hours <= 12), 1.0, -np.inf)
@@ -81,4 +81,4 @@ def diode() -> Match:
     return simulated(volts, bounds, decades, [-9.2, 1.4, 0.3, -2.2])
 
 
-FURTHER = {build.__name__: build for build in (transformer, absorber, tablet, level, diode)}
+PROBLEMS = {build.__name__: build for build in (quarter_wave, dampers, two_doses, level, diode)}

@@ -121,7 +121,8 @@ CASES = {
     "growth, all three": Case(growth, white=0.03, correlated=0.03, gain=0.03, d=2),
     "growth, correlated 3%": Case(growth, correlated=0.03, d=2),
 }
-FURTHER = tuple(name for name in CASES if "," in name)
+BASINS = ("peak 5%", "basins 5%")
+HELD_OUT = tuple(name for name in CASES if "," in name)
 SET = ("white 10%", "correlated 5%", "gain 5%", "gillespie")
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from benchmarks.count.task import GIVEN, Match, Spec, Task, Unavailable
+from benchmarks.problems.task import GIVEN, Match, Spec, Task, Unavailable
 from mmfbo._base.arrays import Array
 
 BOUND = 100.0  # Every parameter lies within this of 0.

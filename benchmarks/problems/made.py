@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.count.task import simulated
+from benchmarks.problems.task import simulated
 
 T = np.linspace(0, 1, 401)
 

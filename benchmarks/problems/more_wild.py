@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count.fits import Fit
-from benchmarks.count.loose import Residuals, box
-from benchmarks.count.task import Unavailable
+from benchmarks.problems.fits import Fit
+from benchmarks.problems.loose import Residuals, box
+from benchmarks.problems.task import Unavailable
 
 ANSWERS = json.loads(Path(__file__).with_suffix(".json").read_text())
 

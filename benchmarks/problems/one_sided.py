@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.count.loose import OneSided, box
+from benchmarks.problems.loose import OneSided, box
 
 JITTER = 0.1  # A share of each entry, so that a zero in the guess stays a zero.
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.count.task import Match, RandomTarget, Unavailable, simulated
+from benchmarks.problems.task import Match, RandomTarget, Unavailable, simulated
 
 
 class Data:

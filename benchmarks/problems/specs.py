@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy import inf, linspace
 
-from benchmarks.count.task import Spec
+from benchmarks.problems.task import Spec
 
 
 def chain(couplings, offsets, w):

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
 
-from benchmarks.count.fits import Calibration
-from benchmarks.count.task import Unavailable
+from benchmarks.problems.fits import Calibration
+from benchmarks.problems.task import Unavailable
 from mmfbo._base.arrays import Array
 
 SPARE = 3  # NIST gives no bounds. Ours hold both starts and the answer, with this factor to spare.

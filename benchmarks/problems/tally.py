@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from benchmarks.count.task import Task
+from benchmarks.problems.task import Task
 from mmfbo._base.arrays import Array
 
 

@@ -12,7 +12,6 @@ from mmfbo._base.arrays import Array
 from mmfbo._gp.basis import mercer_basis
 from mmfbo._problem.target import Target
 
-EIGHT = ("msd", "sir", "lv", "heat", "vpi", "coat", "split", "rat")
 SIZES = {"small": (60, 4, 10), "wide": (128, 14, 20), "long": (500, 4, 10)}  # n, d, M
 T = 201
 

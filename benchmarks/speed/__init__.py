@@ -1,1 +1,1 @@
-"""The speed table: ``python -m benchmarks.speed``."""
+"""The speed table: ``python -m benchmarks speed``."""

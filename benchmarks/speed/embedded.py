@@ -8,14 +8,14 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from benchmarks import count
-from benchmarks.count.task import Unavailable
+from benchmarks import problems
+from benchmarks.problems.task import Unavailable
 from benchmarks.speed import peer_playback
 from benchmarks.speed.measure import Row, duration, interleaved
 from benchmarks.speed.own_time import SMOKE_BUDGET, Recorder, side_by_side
 from mmfbo._base.arrays import Array
 
-PLAIN = (*count.SETS["paper"].problems, *count.SETS["moving"].problems)
+PLAIN = (*problems.SETS["paper"].problems, *problems.SETS["moving"].problems)
 
 
 def installed_peers() -> tuple[dict[str, Recorder], list[str]]:
@@ -24,9 +24,9 @@ def installed_peers() -> tuple[dict[str, Recorder], list[str]]:
 
     peers = {
         "MINPACK": minpack,
-        "`leastsq`": peer_playback.leastsq,
-        "SLSQP": peer_playback.slsqp,
-        "BOBYQA": peer_playback.bobyqa,
+        "`leastsq`": peer_playback.by_leastsq,
+        "SLSQP": peer_playback.by_slsqp,
+        "BOBYQA": peer_playback.by_bobyqa,
     }
     reasons = []
     for name in list(peers):
@@ -79,7 +79,7 @@ def good_answer(smoke: bool) -> Iterator[Row]:
 
 
 def fits(smoke: bool) -> Iterator[Row]:
-    from benchmarks.suite import epidemics
+    from benchmarks.speed import epidemics
 
     targets = epidemics.targets(8 if smoke else 1000)
     calls = [partial(epidemics.by_minimize_many, targets, workers) for workers in (1, 2)]

@@ -20,7 +20,6 @@ POINTS, DAYS = 201, 100.0
 SUBSTEPS = 6  # These make an evaluation take about 25 µs.
 TOLERANCE = 3e-4  # about 0.1% of a typical target's range, as for a good answer elsewhere
 BUDGET = 60
-FITS = 1000
 
 
 @njit(nogil=True)
@@ -90,28 +89,3 @@ def by_leastsq(targets: Array) -> tuple[Array, Array]:
         with contextlib.suppress(_Good):
             leastsq(_residuals, middle, (target, last))
     return lasts[:, 1 : 1 + len(BOUNDS)], lasts[:, 0]
-
-
-class Fits:
-    """1,000 fits."""
-
-    params = (["one thread", "two threads", "leastsq"],)
-    param_names = ("by",)
-    timeout = 300
-
-    def setup(self, by: str) -> None:
-        self.targets = targets(FITS)
-        self.fit(by, self.targets[:2])  # This call compiles it.
-
-    def fit(self, by: str, targets: Array) -> Array:
-        if by == "leastsq":
-            return by_leastsq(targets)[0]
-        return by_minimize_many(targets, 1 if by == "one thread" else 2)[0]
-
-    def time_fits(self, by: str) -> None:
-        self.fit(by, self.targets)
-
-    def track_good(self, by: str) -> float:
-        return float(are_good(self.fit(by, self.targets), self.targets).mean())
-
-    track_good.unit = "share of good answers"

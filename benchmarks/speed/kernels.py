@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
+from numba import njit
 from numpy.testing import assert_allclose
 
-import mmfbo
+from benchmarks.peers.vectorised import Vectorised
+from benchmarks.problems import workloads
 from benchmarks.speed.measure import Row, duration, interleaved
-from benchmarks.suite import workloads
-from benchmarks.suite.reference import Vectorised
+from mmfbo import jit
+from mmfbo._base.arrays import Array
 from mmfbo._kernels import native
 
 surrogate = cache(workloads.surrogate)
@@ -57,15 +60,19 @@ def beside_numpy(smoke: bool) -> Iterator[Row]:
     yield Row(work, *cells, public / kernel, " times the time", most=1.5)
 
 
-def embedded(smoke: bool) -> Iterator[Row]:
-    from benchmarks.suite.embedded import gradients
+@njit(nogil=True)
+def gradients(model: Any, X: Array, out: Array, work: Array) -> None:
+    for c in range(len(X)):
+        out[c, 0] = jit.acquisition_gradient(model, X[c], 1.0, out[c, 1:], work)
 
+
+def embedded(smoke: bool) -> Iterator[Row]:
     model, X = surrogate("small"), workloads.candidates("small", 100)
-    frozen = mmfbo.jit.freeze(model)
+    frozen = jit.freeze(model)
     out, expected = np.empty((2, len(X), 1 + X.shape[1]))
     ours, peer = interleaved(
         smoke,
-        partial(gradients, frozen, X, out, mmfbo.jit.workspace(frozen)),
+        partial(gradients, frozen, X, out, jit.workspace(frozen)),
         partial(native.acquisition_gradient, model._model.posterior, X, 1.0, expected),
     )
     assert_allclose(out, expected, atol=1e-7)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
 
-from benchmarks import count
+from benchmarks import harness, problems
+from benchmarks.problems.task import Unavailable
 from benchmarks.speed import peer_playback
 from benchmarks.speed.measure import Row, duration, in_turn
-from benchmarks.speed.playback import Recording, ask_and_tell, released
+from benchmarks.speed.playback import Recording, ask_and_tell
 from mmfbo._base.arrays import Array
 
 FEW_PARAMETERS = 8
@@ -39,7 +38,7 @@ def an_evaluation(smoke: bool, problem: str, *recorders: Recorder) -> Array:
 
 
 def small_problems(name: str) -> list[str]:
-    return [p for p in count.SETS[name].problems if count.get(p).d <= FEW_PARAMETERS]
+    return [p for p in problems.SETS[name].problems if problems.get(p).d <= FEW_PARAMETERS]
 
 
 def step(smoke: bool) -> Iterator[Row]:
@@ -52,21 +51,28 @@ def step(smoke: bool) -> Iterator[Row]:
     for name, kind in (("paper", "on plain targets"), ("specs", "under limits")):
         times = []
         for problem in small_problems(name)[: 1 if smoke else None]:
-            times.append(an_evaluation(smoke, problem, ask_and_tell, peer_playback.slsqp))
+            times.append(an_evaluation(smoke, problem, ask_and_tell, peer_playback.by_slsqp))
             yield row(f"on `{problem}`", times[-1])
         yield row(f"{kind}, as a geometric mean", *times)
         every += times
     yield row("on all of those, as a geometric mean", *every, most=1)
 
 
-def many(smoke: bool, release: Path | None = None) -> Iterator[Row]:
-    """Compare whole runs to a good answer, whose first d steps are cheap."""
-    with released(release) if release else contextlib.nullcontext() as earlier:
-        for problem in count.SETS["many"].problems[: 1 if smoke else None]:
-            if earlier:
-                ours, peer = an_evaluation(smoke, problem, ask_and_tell, earlier)
-            else:
-                (ours,), peer = an_evaluation(smoke, problem, ask_and_tell), np.nan
-            beside = f"the release {duration(peer)}" if earlier else "no `--release` was given"
-            work = f"`ask` and `tell` on `{problem}`"
-            yield Row(work, duration(ours), beside, ours / peer, " times the time", most=0.5)
+def many(smoke: bool) -> Iterator[Row]:
+    """Time whole runs to a good answer, whose first d steps are cheap."""
+    for problem in problems.TAGS["many"][: 1 if smoke else None]:
+        (ours,) = an_evaluation(smoke, problem, ask_and_tell)
+        yield Row(f"`ask` and `tell` on `{problem}`", duration(ours), "", 1e6 * ours, " µs")
+
+
+def botorch(smoke: bool) -> Iterator[Row]:
+    """Compare on one problem and one seed, since BoTorch takes seconds a step."""
+    (ours,) = an_evaluation(smoke, "sir", ask_and_tell)
+    try:
+        run = harness.run("sir", method="botorch", budget=SMOKE_BUDGET if smoke else None)
+    except Unavailable:
+        peer, words = np.nan, "BoTorch is not installed"
+    else:
+        peer = run.seconds / len(run.errors)
+        words = f"BoTorch {duration(peer)} an evaluation"
+    yield Row("`ask` and `tell` on `sir`", duration(ours), words, peer / ours, " times as fast")

@@ -1,4 +1,4 @@
-"""Rows for how time and memory grow, and for the import."""
+"""Rows for how time and memory grow, for the threads of BLAS, and for the import."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import gc
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
+from statistics import geometric_mean
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import mmfbo
-from benchmarks.speed.measure import Row, duration, in_new_process, resident_bytes
-from benchmarks.suite.workloads import Ringing, long_grid_run, started, step_times
+from benchmarks.problems import TAGS
+from benchmarks.problems.workloads import Ringing, long_grid_run, started, step_times
+from benchmarks.speed.measure import Row, duration, in_new_process, in_turn, resident_bytes
 
 METHODS = ("auto", "paper")
 
@@ -89,3 +93,24 @@ def importing(smoke: bool) -> Iterator[Row]:
     ours, peer = np.median(times, axis=0)
     cells = duration(ours), f"`import scipy.linalg` {duration(peer)}"
     yield Row("`import mmfbo`", *cells, ours / peer, " times the time", most=1.3)
+
+
+def _mean_step(threads: int | None, method: str, name: str, steps: int) -> float:
+    problem = mmfbo.problems.get(name)
+    with threadpool_limits(threads):
+        return step_times(started(problem, method), problem, steps).mean()
+
+
+def _free_and_limited(smoke: bool, method: str) -> list[float]:
+    names, steps = (TAGS["paper"][:1], 2) if smoke else (TAGS["paper"], 50)
+    timers = [[partial(_mean_step, n, method, name, steps) for n in (None, 1)] for name in names]
+    times = [in_turn(*pair, rounds=1 if smoke else 3) for pair in timers]
+    return [geometric_mean(column) for column in zip(*times, strict=True)]
+
+
+def blas(smoke: bool) -> Iterator[Row]:
+    for method in METHODS:
+        free, one = in_new_process(_free_and_limited, smoke, method, one_thread=False)
+        work = f"a step of `{method}` with default BLAS threads"
+        cells = duration(free), f"one thread {duration(one)}"
+        yield Row(work, *cells, free / one, " times the time", most=1.1)

@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
-# Last on the path, so that the package under test is still the one that asv installed.
-sys.path.append(str(Path(__file__).parents[2]))
-
-from benchmarks.count import run
+from benchmarks.harness import run
 
 SEEDS = range(9)
 CASES = [

@@ -2,12 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-from pathlib import Path
-
-# Last on the path, so that the package under test is still the one that asv installed.
-sys.path.append(str(Path(__file__).parents[2]))
-
 from benchmarks.speed import embedded, peer_playback
 from benchmarks.speed.own_time import an_evaluation
 from benchmarks.speed.playback import ask_and_tell
@@ -23,7 +17,7 @@ class AskAndTell:
     timeout = 300
 
     def setup(self, problem: str) -> None:
-        self.ours, self.peer = an_evaluation(SMOKE, problem, ask_and_tell, peer_playback.slsqp)
+        self.ours, self.peer = an_evaluation(SMOKE, problem, ask_and_tell, peer_playback.by_slsqp)
 
     def track_step(self, _: str) -> float:
         return float(self.ours)

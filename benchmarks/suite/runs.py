@@ -1,14 +1,13 @@
-"""Whole steps, memory, import time and regret, through the public names."""
+"""Regret and the time of a step, on the paper's protocol."""
 
 from __future__ import annotations
 
 import numpy as np
 
 import mmfbo
+from benchmarks.problems import TAGS
 from mmfbo.experiments._methods import Own
 from mmfbo.experiments._trial import Run, replicate
-
-from . import workloads
 
 METHODS = ["auto", "paper"]
 SEEDS = range(5)
@@ -17,7 +16,7 @@ SEEDS = range(5)
 class Protocol:
     """2d + 2 starting designs and then 50 steps. Each figure is a median over the seeds."""
 
-    params = (list(workloads.EIGHT), METHODS)
+    params = (list(TAGS["paper"]), METHODS)
     param_names = ("problem", "method")
     timeout = 600
 
@@ -26,7 +25,7 @@ class Protocol:
             (name, method): [
                 replicate(mmfbo.problems.get(name), Own(method), seed, 50) for seed in SEEDS
             ]
-            for name in workloads.EIGHT
+            for name in TAGS["paper"]
             for method in METHODS
         }
 
@@ -51,67 +50,3 @@ class Protocol:
         return float(max(np.median(self.regret[:, -1]), 1e-16))
 
     track_final_regret.unit = "normalised regret"
-
-
-class Steps:
-    """Twenty steps, late in a long run or on a long grid."""
-
-    params = (METHODS, [(8, 201), (100, 201), (8, 20_001)])
-    param_names = ("method", "(evaluations, grid points)")
-    number, warmup_time = 1, 0  # Steps change the optimiser, so each sample needs its own setup.
-
-    def setup(self, method: str, size: tuple[int, int]) -> None:
-        self.problem = workloads.Ringing(size[1])
-        self.optimizer = workloads.started(self.problem, method, size[0])
-        workloads.step_times(self.optimizer, self.problem, 1)
-
-    def time_steps(self, *_: object) -> None:
-        workloads.step_times(self.optimizer, self.problem, 20)
-
-
-class StepsAtSize:
-    """Twenty steps under limits in dB, with a plain target instead, and at 90 parameters."""
-
-    params = (["limits", "plain", "90 parameters"],)
-    param_names = ("problem",)
-    number, warmup_time = 1, 0
-
-    def setup(self, problem: str) -> None:
-        if problem == "90 parameters":
-            self.optimizer, self.simulate = workloads.long_history(100, 90)
-        else:
-            self.simulate = workloads.Resonances(limited=problem == "limits")
-            self.optimizer = self.simulate.optimizer(0)
-
-    def time_steps(self, _: str) -> None:
-        workloads.step_times(self.optimizer, self.simulate, 20)
-
-
-class OneDesign:
-    """α and its gradient through `Surrogate`, with its checks."""
-
-    params = (["small"],)
-    param_names = ("size",)
-
-    def setup(self, size: str) -> None:
-        self.model, self.x = workloads.surrogate(size), workloads.candidates(size, 1)[0]
-
-    def time_gradient(self, _: str) -> None:
-        self.model.acquisition(self.x, gradient=True)
-
-
-class Memory:
-    params = (METHODS,)
-    param_names = ("method",)
-    timeout = 300
-
-    def peakmem_100_evaluations_of_50000_points(self, method: str) -> None:
-        workloads.long_grid_run(method, 50_000)
-
-
-def timeraw_import() -> str:
-    return "import mmfbo"
-
-
-def timeraw_import_scipy_linalg() -> str:
-    return "import scipy.linalg"

@@ -2,8 +2,9 @@
 
 import pytest
 
-from benchmarks import ablation, count
-from benchmarks.count.task import Unavailable
+from benchmarks import harness
+from benchmarks.checks import ablation
+from benchmarks.problems.task import Unavailable
 
 
 def errors(ingredient, problem):
@@ -19,6 +20,6 @@ def test_each_ingredient_changes_a_run_and_leaves_the_default_as_it_was(ingredie
     for problem in (problem for group in groups for problem in ablation.GROUPS[group]):
         whole = errors("nothing", problem)
         if errors(ingredient, problem) != whole:
-            assert count.run(*problem, seed=1, budget=90).errors == whole
+            assert harness.run(*problem, seed=1, budget=90).errors == whole
             return
     pytest.fail("no run changed")

@@ -6,11 +6,12 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from benchmarks import sweep
-from benchmarks.count import Outcome, get, profile, run, runs, tables
-from benchmarks.count.__main__ import main
-from benchmarks.count.sets import QUICK
-from benchmarks.count.task import Match, RandomTarget, Spec, Unavailable, simulated
+from benchmarks import peers
+from benchmarks.checks import sweep
+from benchmarks.harness import Outcome, profile, run, runs, tables
+from benchmarks.harness.command import main
+from benchmarks.problems import QUICK, get
+from benchmarks.problems.task import Match, RandomTarget, Spec, Unavailable, simulated
 from mmfbo.experiments._folder import _write
 
 T = np.linspace(0, 1, 11)
@@ -38,7 +39,7 @@ def scripted(*designs):
 
 def needs(method):
     try:
-        runs.require(method)
+        peers.require(method)
     except Unavailable as reason:
         pytest.skip(str(reason))
 
@@ -87,7 +88,7 @@ def test_limits_are_judged_after_the_transform_in_tolerances():
     np.testing.assert_allclose(spec.residuals(y), [0.05, 0.6])
 
 
-@pytest.mark.parametrize("method", ["auto", *runs.LOCAL])
+@pytest.mark.parametrize("method", ["auto", *peers.LOCAL])
 def test_every_method_evaluates_the_protocols_start_first(method):
     needs(method)
 
@@ -122,7 +123,7 @@ def test_a_random_target_is_reachable_and_another_for_each_seed():
 
 
 @pytest.mark.parametrize("task", [LINE, BAND, SPIRAL, SPIRAL.real_valued()])
-@pytest.mark.parametrize("method", ["auto", *runs.LOCAL])
+@pytest.mark.parametrize("method", ["auto", *peers.LOCAL])
 def test_each_method_solves_an_easy_problem_of_each_kind(method, task):
     needs(method)
     outcome = run(task, method=method)
@@ -257,7 +258,7 @@ def test_the_command_resumes_and_redoes(tmp_path, capsys):
 def test_what_is_missing_is_skipped_with_the_reason(tmp_path, capsys, monkeypatch):
     get.cache_clear()
     monkeypatch.setitem(sys.modules, "PyNEC", None)
-    monkeypatch.setitem(runs.PACKAGES, "dfols", "absent_package")
+    monkeypatch.setitem(peers.PACKAGES, "dfols", "absent_package")
     words = ["--out", str(tmp_path), "--problems", "thurber", "logperiodic"]
     main([*words, "--methods", "slsqp", "dfols"])
     main([*words, "--methods", "slsqp", "--data", str(tmp_path)])

@@ -1,9 +1,9 @@
-"""The default search needs no more evaluations to a good answer than it did in commit 00f5c27.
+"""The default search needs no more evaluations to a good answer than `evaluations.json` records.
 
-Rounding, or another random stream, changes each run, so the gate judges geometric means. To measure
-the reference again, with a built checkout of that commit in RELEASE:
+Rounding, or another random stream, changes each run, so the gate judges geometric means. To make
+the search in this checkout the reference:
 
-    PYTHONPATH=RELEASE python tests/bench/test_evaluations.py > tests/bench/evaluations.json
+    PYTHONPATH=. python tests/bench/test_evaluations.py > tests/bench/evaluations.json
 """
 
 import json
@@ -13,7 +13,7 @@ from statistics import geometric_mean
 
 import pytest
 
-from benchmarks import count
+from benchmarks import harness
 
 # Each group has enough seeds for a standard error of under 2%. The limit lies halfway to a loss of
 # 15%, so it is about four standard errors from that loss and from no change.
@@ -46,7 +46,7 @@ def counts(group, block=0):
     # No two cases share a seed, which would give them the same guess and so the same luck.
     firsts = {name: (block * len(names) + place) * size for place, name in enumerate(names)}
     return {
-        name: geometric_mean(count.run(*name.split(), first + k).count for k in range(size))
+        name: geometric_mean(harness.run(*name.split(), first + k).count for k in range(size))
         for name, first in firsts.items()
     }
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
 
-from benchmarks.count import SETS, get, run
-from benchmarks.count.sets import strd
-from benchmarks.count.task import Unavailable
+from benchmarks.harness import run
+from benchmarks.problems import SETS, get, strd
+from benchmarks.problems.task import Unavailable
 
 X = np.linspace(50, 800, 14)
 Y = 240 * (1 - np.exp(-5e-4 * X)) + np.random.default_rng(0).normal(0, 0.1, 14)

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.count import madsen, run
-from benchmarks.count.loose import OneSided, Residuals, box
-from benchmarks.count.tally import Finished
-from benchmarks.count.task import GIVEN, Match, Unavailable
+from benchmarks.harness import run
+from benchmarks.peers import madsen
+from benchmarks.problems.loose import OneSided, Residuals, box
+from benchmarks.problems.tally import Finished
+from benchmarks.problems.task import GIVEN, Match, Unavailable
 
 
 def pyramid(x):

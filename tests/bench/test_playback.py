@@ -2,24 +2,21 @@
 
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mmfbo
-from benchmarks import count
-from benchmarks.count.task import Unavailable
-from benchmarks.speed import __main__ as speed
-from benchmarks.speed import compiled_playback, embedded, peer_playback, playback
-from benchmarks.suite import epidemics
+from benchmarks import harness, problems
+from benchmarks.problems.task import Unavailable
+from benchmarks.speed import compiled_playback, embedded, epidemics, peer_playback, playback
 
-RECORDERS = {"ours": playback.ask_and_tell, "slsqp": peer_playback.slsqp}
+RECORDERS = {"ours": playback.ask_and_tell, "slsqp": peer_playback.by_slsqp}
 FOR_PLAIN_TARGETS = {
     "jit": compiled_playback.search,
     "minpack": compiled_playback.minpack,
-    "leastsq": peer_playback.leastsq,
-    "bobyqa": peer_playback.bobyqa,
+    "leastsq": peer_playback.by_leastsq,
+    "bobyqa": peer_playback.by_bobyqa,
 }
 
 
@@ -33,13 +30,13 @@ def recorded(name, *run):
 @pytest.fixture
 def designs(monkeypatch):
     """Collect the designs that a problem's simulator is called with."""
-    seen, get = [], count.get
+    seen, get = [], problems.get
 
     def watched(name):
         task = get(name)
         return replace(task, simulate=lambda x: seen.append(x.copy()) or task.simulate(x))
 
-    monkeypatch.setattr(count, "get", watched)
+    monkeypatch.setattr(problems, "get", watched)
     return seen
 
 
@@ -50,7 +47,9 @@ def designs(monkeypatch):
 )
 def test_a_run_starts_in_the_middle_and_plays_without_the_simulator(name, problem, designs):
     run = recorded(name, problem, 0, 90)
-    np.testing.assert_allclose(designs[0], np.mean(count.get(problem).bounds, axis=1), atol=1e-12)
+    np.testing.assert_allclose(
+        designs[0], np.mean(problems.get(problem).bounds, axis=1), atol=1e-12
+    )
     assert run.evaluations == len(np.unique(designs, axis=0))
     assert run.solved or run.evaluations == 90
     designs.clear()
@@ -59,7 +58,7 @@ def test_a_run_starts_in_the_middle_and_plays_without_the_simulator(name, proble
 
 
 def test_our_recording_is_the_run_that_is_counted():
-    assert playback.ask_and_tell("ladder", 3).evaluations == count.run("ladder", seed=3).count
+    assert playback.ask_and_tell("ladder", 3).evaluations == harness.run("ladder", seed=3).count
 
 
 @pytest.mark.parametrize("problem", ["msd", "front"])
@@ -88,16 +87,3 @@ def test_a_playback_that_leaves_its_recording_is_refused(monkeypatch):
     monkeypatch.setattr(mmfbo, "Optimizer", lambda **o: optimizer(**o | {"rng": next(seeds)}))
     with pytest.raises(RuntimeError, match="the playback ended at"):
         playback.ask_and_tell("rat", 0).play()
-
-
-def test_another_checkout_plays_its_own_runs():
-    with playback.released(Path(mmfbo.__file__).parents[1]) as earlier:
-        run = earlier("rat", 2, None)
-        assert run[1:] == playback.ask_and_tell("rat", 2)[1:] and run.play() > 0
-
-
-@pytest.mark.parametrize(("rows", "cause"), [("many", "not a checkout"), ("step", "only the rows")])
-def test_a_release_that_cannot_be_used_is_refused(rows, cause, tmp_path, capsys):
-    with pytest.raises(SystemExit):
-        speed.main(["--rows", rows, "--release", str(tmp_path)])
-    assert cause in capsys.readouterr().err

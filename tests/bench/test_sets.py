@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.count import SETS, answers, get
-from benchmarks.count.loose import Loose
-from benchmarks.count.task import GIVEN, Spec, Unavailable
+from benchmarks.checks import least
+from benchmarks.problems import SETS, get
+from benchmarks.problems.loose import Loose
+from benchmarks.problems.task import GIVEN, Spec, Unavailable
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
-WORST_POINT = [chosen for name, chosen in SETS.items() if name not in ("nist", "more-wild-squares")]
+OTHER_KINDS = ("nist", "more-wild-squares", "corners", "cost", "coarse", "derivatives")
+WORST_POINT = [chosen for name, chosen in SETS.items() if name not in OTHER_KINDS]
 NAMES = list(dict.fromkeys(name for chosen in WORST_POINT for name in chosen.problems))
 
 
@@ -37,7 +39,7 @@ def test_the_best_design_is_a_good_answer_and_random_ones_are_not(name):
     else:
         expected = pytest.approx(task.least, rel=1e-3, abs=1e-4 * task.threshold)
         assert error(task, task.best) == expected
-    count = 3 if name in SETS["real"].problems + SETS["nanoshell"].problems else 50
+    count = 3 if name in SETS["simulators"].problems + SETS["nanoshells"].problems else 50
     designs = task.design(np.random.default_rng(0).random((count, task.d)))
     assert min(error(task, x) for x in designs) > task.threshold
 
@@ -69,6 +71,6 @@ def test_more_and_wilds_problems_are_in_units_of_their_start():
 
 
 def test_multistart_finds_a_stored_least_error_again(capsys):
-    answers.main(["aquifer", "--seeds=1"])
+    least.main(["aquifer", "--seeds=1"])
     found = json.loads("{" + capsys.readouterr().out.partition(",  #")[0] + "}")
     assert found["aquifer"]["error"] == pytest.approx(get("aquifer").least, rel=1e-4)

@@ -1,17 +1,19 @@
 """A twenty-minute charge of an LG M50 cell that plates no lithium, by PyBaMM.
 
 The coarse model is the single-particle model, and the fine one Doyle, Fuller and Newman's. The
-current runs in straight lines between five values. It needs ``pip install pybamm``.
+current runs in straight lines between five values.
 """
 
 from __future__ import annotations
 
 import functools
+import importlib.util
 import os
 from typing import Any
 
 import numpy as np
 
+from benchmarks.problems.task import Unavailable
 from mmfbo import Limit
 from mmfbo._base.arrays import Array
 
@@ -30,6 +32,11 @@ _OUTPUTS = {
     "plating": "Negative electrode surface potential difference at separator interface [V]",
     "charge": "Discharge capacity [A.h]",
 }
+
+
+def require() -> None:
+    if importlib.util.find_spec("pybamm") is None:
+        raise Unavailable("pybamm is not installed; run `make simulators`")
 
 
 @functools.cache

@@ -1,1 +1,4 @@
-"""Sign-off: limits that must hold at every corner, and the least cost that meets them."""
+"""Problems with corners and a cost.
+
+Each module also has CORNERS, COST, BEST_COST and ``simulate(x, corner)``. See `design`.
+"""

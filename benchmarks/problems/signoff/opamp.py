@@ -7,6 +7,7 @@ are limited.
 from __future__ import annotations
 
 import re
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.problems.task import Unavailable
 from mmfbo import Limit, Real
 
 NETLIST = """two-stage Miller op-amp
@@ -98,6 +100,11 @@ SPEC = {
 GRID = {"gain": F}
 TRANSFORM = {"gain": "db"}
 COST = "idd"  # in amperes
+
+
+def require() -> None:
+    if shutil.which("ngspice") is None:
+        raise Unavailable("the program ngspice is not installed")
 
 
 def netlist(corner: str) -> str:
