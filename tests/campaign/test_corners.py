@@ -11,8 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import mmfbo
-from benchmarks.signoff import pll
-from benchmarks.signoff.__main__ import runs_to_solve
+from benchmarks import harness
 from mmfbo import Limit
 from mmfbo._optimizer import ledger_of
 
@@ -81,7 +80,8 @@ def test_the_worst_cost_is_made_least(cost):
 @pytest.mark.parametrize("as_limit", [True, False])
 def test_a_loop_filter_takes_a_fraction_of_the_runs(as_limit):
     # Running every corner takes 304 runs to meet the limits, and SLSQP 232 to the least cost.
-    runs = [runs_to_solve(pll, seed, as_limit=as_limit) for seed in range(3)]
+    problem = "pll-corners" if as_limit else "pll-cost"
+    runs = [harness.run(problem, "given", seed).count for seed in range(3)]
     assert np.median(runs) < 0.6 * (304 if as_limit else 232)
 
 

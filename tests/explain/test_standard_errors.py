@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.stats import t as student
 
 import mmfbo
-from benchmarks.calibration import CASES, MODELS, misses
+from benchmarks.checks.calibration import CASES, MODELS, misses
 from mmfbo import explain
 from mmfbo._explain.explanation import with_error
 

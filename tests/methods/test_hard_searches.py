@@ -8,11 +8,11 @@ import sine
 from scipy.stats import gmean
 
 import mmfbo
-from benchmarks import count
-from benchmarks.ablation import without
-from benchmarks.count import ours
-from benchmarks.count.sets import get
-from benchmarks.count.task import Unavailable, simulated
+from benchmarks import harness
+from benchmarks.checks.ablation import without
+from benchmarks.peers import ours
+from benchmarks.problems import get
+from benchmarks.problems.task import Unavailable, simulated
 
 LOOSE = (-100, 100)
 
@@ -84,7 +84,7 @@ def test_the_middle_of_a_box_about_zero_is_still_no_guess():
 
 @pytest.mark.parametrize("name", ["arc", "bowls", "scenarios"])
 def test_a_one_sided_problem_is_solved_along_its_kinked_valley(name):
-    runs = [count.run(name, "given", seed) for seed in range(3)]
+    runs = [harness.run(name, "given", seed) for seed in range(3)]
     assert all(run.solved for run in runs)
     assert np.median([run.count for run in runs]) < 15 * (runs[0].d + 1)
 
@@ -131,6 +131,6 @@ def test_fitting_the_predictable_points_first_leads_past_many_basins():
 
     def solved(method):
         solve = partial(ours.solve, method=method)
-        return sum(count.run(task, "none", seed, solve).solved for seed in range(8))
+        return sum(harness.run(task, "none", seed, solve).solved for seed in range(8))
 
     assert solved("auto") >= 6 > 2 >= solved(without("predictable parts first"))

@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 from scipy.stats import gmean
 
 import mmfbo
-from benchmarks.noise.lab import CASES, SET, Case, Lab, release
-from benchmarks.noise.lhs_model import lhs_model
+from benchmarks.peers.lhs_model import lhs_model
+from benchmarks.problems.lab import CASES, SET, Case, Lab, release
 
 
 def run(lab, budget, **options):

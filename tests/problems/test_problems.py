@@ -16,7 +16,7 @@ from mmfbo.problems._catalog import BEST_DESIGNS
 from mmfbo.problems._minimax import polish
 
 ROOT = Path(__file__).parents[2]
-FURTHER = ("kinked", "stepped", "resonance", "bound", "idle", "many", "sparse", "unreachable")
+FURTHER = ("kinked", "stepped", "resonance", "bound", "idle", "equaliser", "sparse", "unreachable")
 # The least g of the targets that are out of reach, as docs/problems.md gives it.
 BEST = {
     "coat": 3.8852e-5,
@@ -39,7 +39,7 @@ def solved(request, benchmark_module):
     """A problem and its best design."""
     name = request.param
     if name in FURTHER:
-        further = benchmark_module("further")
+        further = benchmark_module("problems.awkward")
         return further.PROBLEMS[name], np.array(further.BEST_DESIGNS[name])
     return problems.get(name), np.array(BEST_DESIGNS[name])
 
@@ -93,14 +93,14 @@ def test_a_target_within_reach_is_the_curve_of_the_documented_design(name, refer
 
 
 def test_the_search_finds_the_stated_best_again(benchmark_module, capsys):
-    benchmark_module("best_design").main(["rat", "--designs", "20", "--starts", "2"])
+    benchmark_module("checks.best_design").main(["rat", "--designs", "20", "--starts", "2"])
     found = float(capsys.readouterr().out.splitlines()[1].split()[1])
     assert found == pytest.approx(problems.get("rat").best, rel=1e-8)
 
 
 def test_the_emulator_benchmark_runs(benchmark_module, capsys, monkeypatch):
     monkeypatch.setattr("mmfbo.problems._emulator._STARTS", 1)
-    benchmark_module("emulator").main(["--designs", "10", "--steps", "5"])
+    benchmark_module("checks.emulator").main(["--designs", "10", "--steps", "5"])
     assert "held-out RMS error" in capsys.readouterr().out
 
 

@@ -13,8 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import mmfbo
-from benchmarks.coarse import iris, transformer
-from benchmarks.coarse.__main__ import solve
+from benchmarks import harness
 from mmfbo import Limit, Optimizer, Real, minimize
 
 T = np.linspace(0, 4, 41)
@@ -325,12 +324,13 @@ def test_the_tight_loops_refuse_it():
 
 def test_one_whose_slopes_have_the_wrong_sign_is_found_out():
     with pytest.warns(UserWarning, match="did not predict"):
-        result = solve(transformer, "useless", 1)
-    assert result.met and result.nfev <= 2 * solve(transformer, "no help", 1).nfev
+        result = harness.run("transformer", "given", 1, "with_useless")
+    assert result.solved and result.runs <= 2 * harness.run("transformer", "given", 1).runs
 
 
 def test_the_iris_filter_takes_a_third_of_the_runs():
     guided, alone = (
-        sum(solve(iris, method, seed).nfev for seed in range(3)) for method in ("coarse", "no help")
+        sum(harness.run("iris", "given", seed, method).runs for seed in range(3))
+        for method in ("with_coarse", "auto")
     )
     assert guided <= alone / 3
