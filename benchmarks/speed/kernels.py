@@ -11,7 +11,7 @@ from numba import njit
 from numpy.testing import assert_allclose
 
 from benchmarks.peers.vectorised import Vectorised
-from benchmarks.problems import workloads
+from benchmarks.speed import workloads
 from benchmarks.speed.measure import Row, duration, interleaved
 from mmfbo import jit
 from mmfbo._base.arrays import Array

@@ -13,9 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import mmfbo
-from benchmarks.problems import TAGS
-from benchmarks.problems.workloads import Ringing, long_grid_run, started, step_times
 from benchmarks.speed.measure import Row, duration, in_new_process, in_turn, resident_bytes
+from benchmarks.speed.workloads import Ringing, long_grid_run, started, step_times
 
 METHODS = ("auto", "paper")
 
@@ -102,6 +101,9 @@ def _mean_step(threads: int | None, method: str, name: str, steps: int) -> float
 
 
 def _free_and_limited(smoke: bool, method: str) -> list[float]:
+    # Imported here, since the registry loads Numba, which would add to the rows for memory.
+    from benchmarks.problems import TAGS
+
     names, steps = (TAGS["paper"][:1], 2) if smoke else (TAGS["paper"], 50)
     timers = [[partial(_mean_step, n, method, name, steps) for n in (None, 1)] for name in names]
     times = [in_turn(*pair, rounds=1 if smoke else 3) for pair in timers]

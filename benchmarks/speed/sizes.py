@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.problems.workloads import Resonances, long_history, step_times
 from benchmarks.speed.measure import Row, duration, in_new_process, resident_bytes
+from benchmarks.speed.workloads import Resonances, long_history, step_times
 
 
 def limits(smoke: bool) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.problems import workloads
+from benchmarks.speed import workloads
 from benchmarks.speed.measure import interleaved
 from mmfbo._gp.basis import learned_basis
 from mmfbo._gp.fit import fit_independent
