@@ -66,8 +66,8 @@ def python(*words, folder=ROOT):
 
 
 @functools.cache
-def module_help(module):
-    return python("-m", module, "--help")
+def module_help(*command):
+    return python("-m", *command, "--help")
 
 
 def unknown_options(words, usage):
@@ -94,7 +94,7 @@ def missing(program, *words):
         extras = re.findall(r"\w+", " ".join(re.findall(r"\[(.*?)\]", " ".join(words))))
         return [extra for extra in extras if extra not in project["optional-dependencies"]]
     if program == "python" and words[0] == "-m" and words[1].startswith("benchmarks"):
-        return unknown_options(words, module_help(words[1]))
+        return unknown_options(words, module_help(*words[1:3]))
     if program in OURS + OTHERS or program.startswith(".ci/"):
         paths = [
             w for w in (program, *words) if re.match(r"(docs|examples|benchmarks|tests|\.ci)/", w)
