@@ -327,3 +327,33 @@ def run_sloped(
         array_of(w.r, M), array_of(w.J, (d, ldm))[:, :M], array_of(w.H, (d, padded(d)))[:, :d],
         array_of(block.mean, (M, BLOCK))[:, 0], block.left[0],
     )
+
+
+def solve_batch(double[:, :, ::1] matrices, double[:, :, ::1] sides):
+    """Overwrite each of G (n, n) matrices K with L, and its (n, k) right side b with K⁻¹ b.
+
+    Returns 0, or g + 1 for the first matrix g that is not positive definite.
+    """
+    cdef idx g, i, j, failed, n = matrices.shape[1], k = sides.shape[2]
+    require(matrices.shape[2] == sides.shape[1] == n > 0 < k, "square matrices and their sides")
+    require(matrices.shape[0] == sides.shape[0], "one right side a matrix")
+    cdef idx ld = padded(n), ldb = padded(k)
+    cdef Arena arena = Arena()
+    cdef double* a = arena.take(ld * ld)
+    cdef double* b = arena.take(ld * ldb)
+    for g in range(matrices.shape[0]):
+        with nogil:
+            for i in range(n):
+                copy(a + i * ld, &matrices[g, i, 0], n)
+                copy(b + i * ldb, &sides[g, i, 0], k)
+            failed = cholesky(a, n, ld)
+        if failed:
+            return g + 1
+        with nogil:
+            solve_forward(a, n, ld, b, ldb)
+            solve_backward(a, n, ld, b, ldb)
+            for i in range(n):
+                copy(&sides[g, i, 0], b + i * ldb, k)
+                for j in range(n):
+                    matrices[g, i, j] = a[j * ld + i] if j <= i else 0
+    return 0
