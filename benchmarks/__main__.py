@@ -21,7 +21,6 @@ COMMANDS = {
     "emulator": ("checks.emulator", "measure the emulator's error on the metasurface stand-in"),
     "least": ("checks.least", "search for the least error of a problem that is counted"),
     "best": ("checks.best_design", "search for the least g of a problem in mmfbo.problems"),
-    "picture": ("picture", "draw the README's picture"),
 }
 
 
