@@ -261,7 +261,9 @@ class Result:
             raise ValueError(f"Y has shape {curves.shape} but the grid has {len(self.grid)} points")
         return origin_of(self).target.transformed(curves)
 
-    def table(self, units: Mapping[str, str | tuple[str, str]] | None = None) -> Table:
+    def table(
+        self, units: Mapping[str, str | tuple[str, str]] | str | tuple[str, str] | None = None
+    ) -> Table:
         """Return how the answer stands against each limit, and against each plain target.
 
         It prints in engineering notation, with the cost and the verdict. The result is `met` if
@@ -269,9 +271,10 @@ class Result:
 
         Parameters
         ----------
-        units : dict, optional
+        units : dict, str or pair of str, optional
             For printing, by the names in `segments`: a unit such as ``"V"``, or a pair of a
-            curve's unit and its grid's, such as ``("dB", "Hz")``.
+            curve's unit and its grid's, such as ``("dB", "Hz")``. A single curve with no name
+            needs no dict.
 
         Returns
         -------

@@ -161,6 +161,17 @@ def test_wrong_units_are_refused(units, error, words):
         told({}).table(units)
 
 
+def test_a_curve_with_no_name_takes_its_units_bare():
+    optimizer = Optimizer({"a": (0, 1)}, SPEC["wave"], grid=T)
+    optimizer.tell([0.5], GOOD["wave"])
+    result = optimizer.result()
+    assert "<= 1 V   0 s to 400 ms  500 mV" in str(result.table(("V", "s")))
+    assert str(result.table("V")) == str(result.table(["V", ""])) != str(result.table())
+    for wrong in (3, ("V", "s", "A")):
+        with pytest.raises(TypeError, match="units must be a unit"):
+            result.table(wrong)
+
+
 def test_a_fit_has_no_table():
     fit = minimize(lambda x: x[0] * T, {"a": (0, 1)}, 0.3 * T, loss="squares", budget=3, rng=0)
     with pytest.raises(ValueError, match=r"loss='squares'.*explain"):

@@ -28,7 +28,10 @@ class Units:
 
     def __init__(self, target: Target, given: Any = None) -> None:
         if not isinstance(given, Mapping | None):
-            raise TypeError(f"units must be a dict by curve name, not {given!r}")
+            if target.named or not isinstance(given, str | tuple | list):
+                bare = "" if target.named else "a unit, a pair of units or "
+                raise TypeError(f"units must be {bare}a dict by curve name, not {given!r}")
+            given = dict.fromkeys(target.curves, given)
         self.target = target
         self.value = {n: UNITS.get(c.transform, "") for n, c in target.curves.items()}
         self.grid = dict.fromkeys(target.curves, "")
@@ -40,8 +43,9 @@ class Units:
                 )
             pair = tuple(entry) if isinstance(entry, tuple | list) else (entry, "")
             if len(pair) != 2 or not all(isinstance(unit, str) for unit in pair):
+                label = f"[{name!r}]" if target.named else ""
                 raise TypeError(
-                    f"units[{name!r}] must be a unit, or a pair of the curve's and the grid's, "
+                    f"units{label} must be a unit, or a pair of the curve's and the grid's, "
                     f"not {entry!r}"
                 )
             if pair[1] and target.curves[name].is_measure:
