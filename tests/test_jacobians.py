@@ -295,3 +295,8 @@ def test_the_rows_of_a_jacobian_follow_the_points_of_its_curve_as_told(form):
     y, J = FORMS[form](*real(GUESS, BACK))
     optimizer.tell(GUESS, y, jac=J)
     assert_allclose(optimizer._campaign.history.believed_jacobian(0), real(GUESS)[1])
+
+
+def test_a_jacobian_that_was_not_announced_points_to_the_option():
+    with pytest.raises(ValueError, match="its Jacobian, see the option jac"):
+        mmfbo.minimize(real, **PROBLEM, budget=5)

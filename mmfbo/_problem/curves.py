@@ -100,9 +100,12 @@ def read_pair(pair: Any, name: str) -> tuple[Array, Response]:
     """Return a copy of (t, y) with t ascending. A repeated t is a jump, and keeps both values."""
     t, y = real_array(pair[0], f"the grid t of {name}"), number_array(pair[1], name)
     if t.ndim != 1 or y.shape != t.shape:
+        may_be_jacobian = y.ndim == 2 and y.shape[:1] == t.shape
         raise ValueError(
             f"{name} is a pair (t, y), but t has shape {t.shape} and y has shape {y.shape}; give "
             "one value a point, and several curves as a dict of such pairs"
+            + "; if it is a curve and its Jacobian, see the option jac"
+            * may_be_jacobian
         )
     require_finite(t, f"the grid t of {name}")
     require_one_sweep(t, f"the grid t of {name}")
