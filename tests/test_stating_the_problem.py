@@ -314,3 +314,10 @@ def test_a_limit_too_small_for_its_tolerance_is_refused_and_works_with_one():
         mmfbo.minimize(simulate, target=mmfbo.Limit(upper=1.2e-12), **problem)
     result = mmfbo.minimize(simulate, target=mmfbo.Limit(upper=1.2e-12, tolerance=1e-13), **problem)
     assert result.met and result.x[0] <= 0.2
+
+
+def test_a_measure_under_a_common_grid_is_told_to_leave_it():
+    spec = {"gain": mmfbo.Limit(lower=0), "delay": mmfbo.Limit(upper=1)}
+    optimizer = mmfbo.Optimizer([(0, 1)], spec, grid=[1, 2, 3])
+    with pytest.raises(ValueError, match=r"delay.*a dict that names only the curves"):
+        optimizer.tell([0.5], {"gain": [1, 1, 1], "delay": 0.5})

@@ -80,7 +80,10 @@ def read_values(y: Any, size: int, name: str) -> Response:
             f"{name} has {len(curve)} points but the grid has {size}; give it with its own grid, "
             "as (t, y), or resample it with numpy.interp(grid, t, y)"
         )
-    raise ValueError(f"{name} has shape {curve.shape}, but the grid needs {size} values in a row")
+    raise ValueError(
+        f"{name} has shape {curve.shape}, but the grid needs {size} values in a row"
+        + "; if it is a measure, give grid as a dict that names only the curves" * (not curve.ndim)
+    )
 
 
 def read_measure(y: Any, name: str, label: str) -> Response:
