@@ -61,7 +61,9 @@ def read_id(text: str, corners: Corners | None) -> str:
     if not dot:
         return design
     if corners is None:
-        raise ValueError(f"{text!r} is not an id, since the campaign has no corners")
+        raise ValueError(
+            f"{text!r} is not an id; an id is the six letters that `mmfbo ask` printed"
+        )
     by_case = {name.lower(): name for name in (*corners.names, FORMER)}
     if corner not in by_case:
         raise ValueError(f"there is no corner {corner!r}; {suggest(corner, corners.names)}")

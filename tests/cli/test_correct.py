@@ -96,3 +96,8 @@ def test_a_suspect_curve_is_marked_and_can_be_withdrawn(path, capsys):
     assert "evaluation 10," in succeed(capsys, "withdraw", path, "--suspect")
     facts = status(capsys, path)
     assert (facts["suspect"], facts["withdrawn"]) == ([], [suspect])
+
+
+def test_a_file_in_place_of_the_id_is_told_what_an_id_is(path, capsys):
+    ask(capsys, path, 1)
+    assert "'y.csv' is not an id; an id is the six" in refuse(capsys, "tell", path, "y.csv")
