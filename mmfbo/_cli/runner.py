@@ -138,7 +138,11 @@ class Jobs(Runner):
     def _file_of(self, attempt: Attempt, curve: Curve) -> Path:
         path = attempt.folder / (curve.output or STDOUT)
         if not path.is_file():
-            raise ValueError(f"the simulator did not write {curve.output} in its folder")
+            names = sorted({file.name for file in attempt.folder.glob("[!.]*")} - {STDOUT, STDERR})
+            held = f" (which holds {', '.join(names[:5])}{', ...' * (len(names) > 5)})"
+            raise ValueError(
+                f"the simulator did not write {curve.output} in its folder{held * bool(names)}"
+            )
         if curve.output is None and not path.stat().st_size:
             raise ValueError(
                 f"the simulator printed nothing; if it writes a file, name it as {curve.place}"

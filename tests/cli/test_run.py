@@ -234,3 +234,9 @@ def test_the_demo_needs_neither_numba_nor_matplotlib():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert float(done.stdout.split("worst error")[1].split()[0]) < 1e-3
     assert "pip install matplotlib" in done.stderr
+
+
+def test_a_missing_output_names_the_files_that_are_there(tmp_path, capsys):
+    target = TARGET + 'output = "gian.txt"\n'
+    path = campaign(tmp_path, top="budget = 9", target=target, before="open('gain.txt', 'w')")
+    assert "gian.txt in its folder (which holds gain.txt)" in refuse(capsys, "run", path)
