@@ -48,6 +48,7 @@ def with_outputs(text, pictures):
 
     pictures.mkdir(parents=True, exist_ok=True)
     plt.switch_backend("agg")
+    plt.close("all")  # An earlier figure would pass for the first block's.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         save_files(text, folder)
         return BLOCK.sub(run, text)
