@@ -32,13 +32,15 @@ def test_forty_parameters_need_few_more_evaluations_than_parameters():
     assert result.fun**0.5 < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_narrow_peak_far_from_its_target_is_found(seed):
+def test_a_narrow_peak_far_from_its_target_is_found():
     def peak(x):
         return x[1] / (1 + ((T - x[0]) / 0.008) ** 2)
 
-    result = mmfbo.minimize(peak, [(0.05, 0.95), (0.5, 1.5)], peak([0.9, 0.8]), budget=50, rng=seed)
-    assert result.fun**0.5 < 1e-3
+    problem = peak, [(0.05, 0.95), (0.5, 1.5)], peak([0.9, 0.8])
+    results = [mmfbo.minimize(*problem, budget=70, goal=1e-6, rng=seed) for seed in range(20)]
+    assert all(result.success for result in results)
+    # About one run in twelve needs over 40, and rounding decides which.
+    assert sum(result.nfev <= 40 for result in results) >= 15
 
 
 @pytest.mark.parametrize("seed", range(3))
