@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -50,9 +49,7 @@ def with_coarse(design: Design, seed: int) -> Effort:
 def with_useless(design: Design, seed: int) -> Effort:
     """Search with the coarse model at x₀ + 0.3 (x₀ - x), whose slopes have the wrong sign."""
     x0, simulate = design.start(seed), design.module.simulate
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the search goes on without the coarse model")
-        return _until_met(design, seed, coarse=lambda x: simulate(x0 + 0.3 * (x0 - x), fine=False))
+    return _until_met(design, seed, coarse=lambda x: simulate(x0 + 0.3 * (x0 - x), fine=False))
 
 
 def with_jacobians(design: Design, seed: int) -> Effort:
