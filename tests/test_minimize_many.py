@@ -3,6 +3,7 @@
 import _thread
 import gc
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -282,6 +283,15 @@ def test_a_mistake_that_all_share_is_refused_at_once(options, error, words, hand
     assert handed_over == []
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """A test run in the background inherits an ignored SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 @pytest.mark.parametrize(("simulate", "workers"), [(ring, 1), (ring.py_func, 1), (ring.py_func, 2)])
 def test_ctrl_c_stops_the_threads_and_keeps_the_fits(simulate, workers, monkeypatch):
     tick = threads.Ticker.tick
