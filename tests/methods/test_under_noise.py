@@ -17,10 +17,12 @@ def run(lab, budget, **options):
     return mmfbo.minimize(lab, lab.bounds, lab.target, budget=budget, rng=lab.seed, **options)
 
 
-@pytest.mark.parametrize(("budget", "ours", "theirs", "most"), [(96, 1, 16, 0.8), (192, 96, 96, 1)])
-def test_the_true_error_is_under_a_statisticians(budget, ours, theirs, most):
+@pytest.mark.parametrize(
+    ("budget", "ours", "theirs", "most", "rounds"), [(96, 1, 16, 0.8, 3), (192, 96, 96, 1, 12)]
+)
+def test_the_true_error_is_under_a_statisticians(budget, ours, theirs, most, rounds):
     ratios = []
-    for seed, name in enumerate(SET * 3):
+    for seed, name in enumerate(SET * rounds):
         lab = Lab(CASES[name], seed)
         peer = lab.error(lhs_model(Lab(CASES[name], seed), budget, theirs))
         ratios.append(lab.error(run(lab, budget, batch_size=ours).recommended) / peer)
