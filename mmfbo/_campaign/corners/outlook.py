@@ -29,7 +29,8 @@ class Outlook:
         history = table.history
         self._designs, self._at = np.nonzero(np.isfinite(table.scores) & ~table.is_due)
         self._told = target.with_phases(history.Y[table.rows[self._designs, self._at]])
-        self._U = self._places(table.X)[self._designs]
+        self._V = self._places(table.X)  # of every design
+        self._U = self._V[self._designs]
         self.Y = np.empty((*table.rows.shape, target.size), history.Y.dtype)
         partial = np.flatnonzero(~table.is_run.all(axis=1))
         for start in range(0, len(partial), BLOCK):
@@ -48,14 +49,14 @@ class Outlook:
         with np.errstate(all="ignore"):
             return np.nan_to_num(self._space.to_unit(X), posinf=1e6, neginf=-1e6)
 
-    def _twins_of(self, x: Array) -> Mask:
-        return np.abs(self._places(self.table.X) - self._places(x[None])).max(axis=1) < TWINS
+    def _twins_of(self, place: Array) -> Mask:
+        return np.abs(self._V - place).max(axis=1) < TWINS
 
     def _share_between_twins(self) -> None:
         """Twins may differ only where both were run, or a prediction would pass for noise."""
         is_run = self.table.is_run
         for design in np.flatnonzero(~is_run.all(axis=1)).tolist():
-            twins = np.flatnonzero(self._twins_of(self.table.X[design]))
+            twins = np.flatnonzero(self._twins_of(self._V[design]))
             source, lacking = twins[is_run[twins].argmax(axis=0)], ~is_run[design]
             self.Y[design, lacking] = self.Y[source[lacking], lacking]
             self._rows[design, lacking] = self.table.rows[source[lacking], lacking]
@@ -84,7 +85,8 @@ class Outlook:
         if not len(self._designs):
             return int(among.argmax())
         # Only a corner that its twin was run at can show noise.
-        if (repeats := among & self.table.is_run[self._twins_of(x)].any(axis=0)).any():
+        twins = self._twins_of(self._places(x[None]))
+        if (repeats := among & self.table.is_run[twins].any(axis=0)).any():
             among = repeats
         own = (self.table.X[self._designs] == x).all(axis=1)
         scores = np.array([self._score(y) for y in self._predict(x[None], own)[0]])
